@@ -1,0 +1,67 @@
+from libc.stdint cimport int32_t, uint64_t
+
+
+# vector/kernels.h documents each of these.
+cdef extern from "vector/kernels.h" nogil:
+    enum:
+        BP_PAD
+        BP_LANES
+        BP_SHUFFLE_ROUNDS
+        BP_CELL_TERMS
+
+    enum:
+        OP_COPY, OP_NEG, OP_ABS, OP_SIGN, OP_FLOOR, OP_SQUARE, OP_SQRT, OP_EXP, OP_LOG, OP_LOG10
+        OP_SIN, OP_COS, OP_TAN, OP_ASIN, OP_ACOS, OP_ATAN, OP_SINH, OP_COSH, OP_TANH
+        OP_ADD, OP_SUB, OP_MUL, OP_DIV, OP_POW, OP_MIN, OP_MAX, OP_ATAN2, OP_HYPOT
+        OP_LT, OP_LE, OP_EQ, OP_NE, OP_WHERE, OP_COUNT
+
+    ctypedef struct Instruction "bp_instruction":
+        int32_t op, out, a, b, c
+
+    ctypedef struct Borrowed "bp_borrowed":
+        void* loop
+        void* data
+
+    ctypedef struct Generator "bp_generator":
+        uint64_t word[4][BP_LANES]
+
+    ctypedef struct Shuffle "bp_shuffle":
+        uint64_t size
+        uint64_t key[6]
+
+    ctypedef struct Cells "bp_cells":
+        const double* coefficients
+        int cells
+        double reach
+
+    ctypedef struct Kernels "bp_kernels":
+        const char* name
+        void (*run)(const Instruction*, size_t, double*, size_t, const double*, size_t,
+                    const Borrowed*) noexcept nogil
+        void (*bits)(Generator*, uint64_t*, size_t) noexcept nogil
+        void (*uniforms)(Generator*, double*, size_t) noexcept nogil
+        void (*normals)(Generator*, double*, size_t) noexcept nogil
+        void (*shuffle)(const Shuffle*, uint64_t, uint64_t*, size_t) noexcept nogil
+        int (*quantiles)(const double*, double*, size_t) noexcept nogil
+        void (*affine)(const double*, double*, size_t, double, double) noexcept nogil
+        void (*exponential)(const double*, double*, size_t, double, double, double) noexcept nogil
+        int (*piecewise)(const double*, double*, size_t, double, double,
+                         const Cells*) noexcept nogil
+        void (*accumulate)(const double*, double*, size_t, double) noexcept nogil
+        void (*power_sums)(const double*, const double*, size_t, double, double,
+                           double*) noexcept nogil
+        size_t (*beyond)(const double*, size_t, double, double, uint64_t*) noexcept nogil
+
+
+cdef const Kernels* kernels() noexcept nogil
+
+
+cdef class Rows:
+    # Zeroed, aligned working memory: `count` rows, `stride` doubles apart.
+    cdef double* data
+    cdef Py_ssize_t count, stride
+    cdef void* allocation
+
+
+cdef inline Py_ssize_t padded(Py_ssize_t count) noexcept nogil:
+    return (count + BP_PAD - 1) // BP_PAD * BP_PAD

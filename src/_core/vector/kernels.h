@@ -1,0 +1,82 @@
+/* What the vector kernels offer. level.c fills in one table for each instruction-set level.
+ *
+ * A "row" holds one quantity for many points. Rows are aligned to 64 bytes and padded to a
+ * multiple of BP_PAD values, and a kernel may read and write that padding.
+ */
+#ifndef BP_KERNELS_H
+#define BP_KERNELS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define BP_PAD 16
+#define BP_LANES 8 /* generators run side by side, at every level, so that streams agree */
+
+/* Comparisons give 1, 0, or NaN when a side is NaN. */
+typedef enum {
+    OP_COPY, OP_NEG, OP_ABS, OP_SIGN, OP_FLOOR, OP_SQUARE, OP_SQRT, OP_EXP, OP_LOG, OP_LOG10,
+    OP_SIN, OP_COS, OP_TAN, OP_ASIN, OP_ACOS, OP_ATAN, OP_SINH, OP_COSH, OP_TANH,
+    OP_ADD, OP_SUB, OP_MUL, OP_DIV, OP_POW, OP_MIN, OP_MAX, OP_ATAN2, OP_HYPOT,
+    OP_LT, OP_LE, OP_EQ, OP_NE,
+    OP_WHERE,
+    OP_COUNT
+} bp_op;
+
+/* out = op(a, b, c). Operands that the operation does not take repeat `a`. In a block program
+ * an operand r >= 0 is row r, and r < 0 is the scalar ~r. */
+typedef struct { int32_t op, out, a, b, c; } bp_instruction;
+
+/* A NumPy inner loop, for the operations that have no kernel here. */
+typedef struct {
+    void (*loop)(char **, const intptr_t *, const intptr_t *, void *);
+    void *data;
+} bp_borrowed;
+
+/* xoshiro256++ in BP_LANES lanes: word[k][lane]. */
+typedef struct { uint64_t word[4][BP_LANES]; } bp_generator;
+
+/* A keyed bijection on 0..size-1, with size < 2^32. */
+#define BP_SHUFFLE_ROUNDS 3
+typedef struct { uint64_t size, key[2 * BP_SHUFFLE_ROUNDS]; } bp_shuffle;
+
+/* Polynomials of BP_CELL_TERMS coefficients on equal cells of [-reach, reach]. */
+#define BP_CELL_TERMS 8
+typedef struct {
+    const double *coefficients; /* cells + 2 rows; the first and last, for outside, are NaN */
+    int cells;
+    double reach;
+} bp_cells;
+
+typedef struct {
+    const char *name;
+
+    void (*run)(const bp_instruction *code, size_t length, double *rows, size_t stride,
+                const double *scalars, size_t count, const bp_borrowed *borrowed);
+
+    void (*bits)(bp_generator *, uint64_t *out, size_t count);
+    void (*uniforms)(bp_generator *, double *out, size_t count); /* never 0 or 1 */
+    void (*normals)(bp_generator *, double *out, size_t count);
+    /* out[i] = the image of (first + i) mod size */
+    void (*shuffle)(const bp_shuffle *, uint64_t first, uint64_t *out, size_t count);
+
+    /* Standard normal quantiles. Returns nonzero if it left NaN where p is in a far tail. */
+    int (*quantiles)(const double *p, double *out, size_t count);
+    /* out = offset + scale*u, and out = offset + scale*exp(rate*u) */
+    void (*affine)(const double *u, double *out, size_t count, double offset, double scale);
+    void (*exponential)(const double *u, double *out, size_t count, double offset, double scale,
+                        double rate);
+    /* out = offset + scale*cells(u). Returns nonzero if it left NaN where no cell serves u. */
+    int (*piecewise)(const double *u, double *out, size_t count, double offset, double scale,
+                     const bp_cells *);
+    /* out += factor*row */
+    void (*accumulate)(const double *row, double *out, size_t count, double factor);
+
+    /* The next ones ignore the padding. */
+    /* sums[k] = sum of weight * d^(k + 1) with d = (y - centre)*scale; weight may be NULL. */
+    void (*power_sums)(const double *y, const double *weight, size_t count, double centre,
+                       double scale, double sums[4]);
+    /* Bit i of `bits` is set where sign*y[i] <= sign*bound. Returns how many are. */
+    size_t (*beyond)(const double *y, size_t count, double bound, double sign, uint64_t *bits);
+} bp_kernels;
+
+#endif

@@ -1,0 +1,72 @@
+/* Runs a block program: one pass over the points for each instruction. */
+#include "elementary.h"
+
+INLINE vd keep_nan(vd a, vd b, vd result) { return choose(UNORDERED(a, b), a + b, result); }
+INLINE vd truth(mask m) { return choose(m, splat(1.0), splat(0.0)); }
+
+/* The cheap operations take two vectors a turn, which BP_PAD allows. */
+#define LOOP(first, second, result)                                        \
+    for (size_t pair = 0; pair < count; pair += 2 * W)                     \
+        UNROLL for (size_t i = pair; i < pair + 2 * W; i += W) {           \
+            vd a = first, b = second;                                      \
+            (void)b;                                                       \
+            store(out + i, result);                                        \
+        }
+
+#define UNARY(op, result) \
+    case op: LOOP(load(left + i), a, result) break;
+
+#define BINARY(op, result)                                                          \
+    case op:                                                                        \
+        if (step->a < 0) { vd fixed = splat(*left); LOOP(fixed, load(right + i), result) }       \
+        else if (step->b < 0) { vd fixed = splat(*right); LOOP(load(left + i), fixed, result) }  \
+        else LOOP(load(left + i), load(right + i), result)                          \
+        break;
+
+/* Only COPY may have no row among its operands. */
+static void run(const bp_instruction *code, size_t length, double *rows, size_t stride,
+                const double *scalars, size_t count, const bp_borrowed *borrowed)
+{
+#define OPERAND(r) ((r) < 0 ? scalars + ~(r) : rows + (r) * stride)
+#define FETCH(r, p) ((r) < 0 ? splat(*(p)) : load((p) + i))
+    for (const bp_instruction *step = code; step < code + length; step++) {
+        const double *left = OPERAND(step->a), *right = OPERAND(step->b);
+        double *out = rows + step->out * stride;
+        switch (step->op) {
+        case OP_COPY: LOOP(FETCH(step->a, left), a, a) break;
+        UNARY(OP_NEG, -a)
+        UNARY(OP_ABS, magnitude(a))
+        UNARY(OP_SIGN, keep_nan(a, a, truth(BELOW(splat(0.0), a)) - truth(BELOW(a, splat(0.0)))))
+        UNARY(OP_FLOOR, round_down(a))
+        UNARY(OP_SQUARE, a * a)
+        UNARY(OP_SQRT, square_root(a))
+        UNARY(OP_EXP, exp_of(a))
+        UNARY(OP_LOG, log_of(a))
+        UNARY(OP_ASIN, asin_of(a))
+        UNARY(OP_ACOS, acos_of(a))
+        BINARY(OP_ADD, a + b)
+        BINARY(OP_SUB, a - b)
+        BINARY(OP_MUL, a * b)
+        BINARY(OP_DIV, a / b)
+        BINARY(OP_MIN, keep_nan(a, b, choose(AT_MOST(a, b), a, b)))
+        BINARY(OP_MAX, keep_nan(a, b, choose(AT_MOST(b, a), a, b)))
+        BINARY(OP_LT, keep_nan(a, b, truth(BELOW(a, b))))
+        BINARY(OP_LE, keep_nan(a, b, truth(AT_MOST(a, b))))
+        BINARY(OP_EQ, keep_nan(a, b, truth(EQUAL(a, b))))
+        BINARY(OP_NE, keep_nan(a, b, 1.0 - truth(EQUAL(a, b))))
+        case OP_WHERE: {
+            const double *other = OPERAND(step->c);
+            LOOP(FETCH(step->a, left), FETCH(step->b, right),
+                 keep_nan(a, a, choose(EQUAL(a, splat(0.0)), FETCH(step->c, other), b)))
+            break;
+        }
+        default: {
+            const int binary = step->op >= OP_ADD;
+            const intptr_t size = count, width = sizeof(double);
+            char *places[3] = {(char *)left, binary ? (char *)right : (char *)out, (char *)out};
+            intptr_t strides[3] = {step->a < 0 ? 0 : width, step->b < 0 ? 0 : width, width};
+            borrowed[step->op].loop(places, &size, strides, borrowed[step->op].data);
+        }
+        }
+    }
+}

@@ -1,0 +1,106 @@
+/* xoshiro256++ (Blackman & Vigna 2021), normals from it, and a shuffle that stores nothing. */
+#include "elementary.h"
+
+typedef struct { vu a, b, c, d; } lanes_state;
+
+INLINE vu next_bits(lanes_state *s)
+{
+    vu result = rotate(s->a + s->d, 23) + s->a, carried = s->b << 17;
+    s->c ^= s->a;
+    s->d ^= s->b;
+    s->b ^= s->c;
+    s->a ^= s->d;
+    s->c ^= carried;
+    s->d = rotate(s->d, 45);
+    return result;
+}
+
+/* Runs `body` for each step of each group of W lanes; `at` is where those lanes' values go. */
+#define EACH_STEP(generator, count, step, body)                                               \
+    for (int first = 0; first < BP_LANES; first += W) {                                       \
+        uint64_t(*word)[BP_LANES] = (generator)->word;                                        \
+        lanes_state s = {load_bits(word[0] + first), load_bits(word[1] + first),              \
+                         load_bits(word[2] + first), load_bits(word[3] + first)};             \
+        for (size_t at = first; at < (count); at += (step)) { body; }                         \
+        store_bits(word[0] + first, s.a), store_bits(word[1] + first, s.b);                   \
+        store_bits(word[2] + first, s.c), store_bits(word[3] + first, s.d);                   \
+    }
+
+/* The middle of one of 2^52 equal parts of (0, 1). */
+INLINE vd open_unit(vu word) { return (vd)((word >> 12) | ONE_BITS) - (1.0 - 0x1p-53); }
+
+static void bits(bp_generator *generator, uint64_t *out, size_t count)
+{
+    EACH_STEP(generator, count, BP_LANES, store_bits(out + at, next_bits(&s)))
+}
+
+static void uniforms(bp_generator *generator, double *out, size_t count)
+{
+    EACH_STEP(generator, count, BP_LANES, store(out + at, open_unit(next_bits(&s))))
+}
+
+/* Box & Muller (1958), out to 8.57 standard deviations. The angle is drawn within 45 degrees of
+ * an axis, and two spare bits pick the axis. Short passes let successive vectors overlap. */
+static void normals(bp_generator *generator, double *out, size_t count)
+{
+    EACH_STEP(generator, count, 2 * BP_LANES, {
+        store(out + at, -2.0 * log_of_positive(open_unit(next_bits(&s))));
+        store(out + at + BP_LANES, (vd)next_bits(&s));
+    })
+    for (size_t pair = 0; pair < count; pair += 2 * BP_LANES)
+        UNROLL for (int first = 0; first < BP_LANES; first += W) {
+            double *at = out + pair + first;
+            vu word = (vu)load(at + BP_LANES);
+            vd radius = (vd)((vu)root_of_positive(load(at)) ^ (word & SIGN_BIT));
+            vd t = (vd)((word & FRACTION_BITS) | ONE_BITS) - 1.5, z = t * t;
+            vd along = radius * POLYNOMIAL(z, COSINE), across = radius * t * POLYNOMIAL(z, SINE);
+            mask swap = negative(word << 1);
+            store(at, choose(swap, across, along));
+            store(at + BP_LANES, choose(swap, along, across));
+        }
+}
+
+/* 32 well-mixed bits, in the low half, from the low half of x. */
+INLINE vu scramble(vu x, uint64_t key)
+{
+    x = low_product(x ^ key, (vu){0} + 0x9e3779b1u);
+    x = low_product(x ^ (x >> 29) ^ (key >> 32), (vu){0} + 0x85ebca6bu);
+    return x ^ (x >> 32);
+}
+
+/* A Feistel network on (high, low), with low < 2^low_bits and high < highs. */
+INLINE vu feistel(const bp_shuffle *self, vu index, int low_bits, uint64_t highs)
+{
+    const uint64_t low_mask = ((uint64_t)1 << low_bits) - 1;
+    vu low = index & low_mask, high = index >> low_bits;
+    UNROLL for (int round = 0; round < BP_SHUFFLE_ROUNDS; round++) {
+        low = (low + scramble(high, self->key[2 * round])) & low_mask;
+        high += (low_product(scramble(low, self->key[2 * round + 1]), (vu){0} + highs) >> 32) - highs;
+        high += highs & (high >> 32); /* add it back where the sum went below zero */
+    }
+    return high << low_bits | low;
+}
+
+/* The network permutes a range a little larger than `size`. An image that falls outside is sent
+ * through again (Black & Rogaway 2002). */
+static void shuffle(const bp_shuffle *self, uint64_t first, uint64_t *out, size_t count)
+{
+    const uint64_t size = self->size;
+    const int low_bits = (64 - __builtin_clzll(size)) / 2;
+    const uint64_t highs = ((size - 1) >> low_bits) + 1;
+    vu index;
+    EACH_LANE index[lane] = (first + lane) % size;
+    const uint64_t step = W % size;
+    EACH_VECTOR(i, count) {
+        store_bits(out + i, feistel(self, index, low_bits, highs));
+        index += step - size;
+        index += size & (index >> 32);
+    }
+    EACH_VECTOR(i, count) {
+        vu image = load_bits(out + i);
+        for (mask inside; lanes(inside = negative(image - size)) != ALL_LANES;) {
+            image = (vu)choose(inside, (vd)image, (vd)feistel(self, image, low_bits, highs));
+            store_bits(out + i, image);
+        }
+    }
+}

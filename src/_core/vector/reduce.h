@@ -1,0 +1,64 @@
+/* From a row of responses to sums and failure flags. */
+#include "simd.h"
+
+INLINE void add_powers(vd sums[4], vd d, vd weight, int weighted)
+{
+    vd square = d * d, heavy = weighted ? weight * square : square;
+    sums[0] = weighted ? fused(weight, d, sums[0]) : sums[0] + d;
+    sums[1] += heavy;
+    sums[2] = fused(heavy, d, sums[2]);
+    sums[3] = fused(heavy, square, sums[3]);
+}
+
+INLINE void power_sums_of(const double *y, const double *weight, size_t count, double centre,
+                          double scale, double out[4], int weighted)
+{
+    vd sums[2][4] = {{{0}}}, none = {0}, place;
+    size_t i = 0;
+#define DEVIATION(at) fused(load(y + (at)), splat(scale), splat(-centre * scale))
+#define WEIGHT(at) (weighted ? load(weight + (at)) : none)
+    for (; i + 2 * W <= count; i += 2 * W) {
+        add_powers(sums[0], DEVIATION(i), WEIGHT(i), weighted);
+        add_powers(sums[1], DEVIATION(i + W), WEIGHT(i + W), weighted);
+    }
+    EACH_LANE place[lane] = lane;
+    for (; i < count; i += W) {
+        mask real = BELOW(place, splat(count - i));
+        add_powers(sums[0], choose(real, DEVIATION(i), none), choose(real, WEIGHT(i), none), weighted);
+    }
+    UNROLL for (int k = 0; k < 4; k++) out[k] = total(sums[0][k] + sums[1][k]);
+}
+
+/* `scale` is a power of two, so that the deviation is rounded only once. */
+static void power_sums(const double *y, const double *weight, size_t count, double centre,
+                       double scale, double sums[4])
+{
+    if (weight)
+        power_sums_of(y, weight, count, centre, scale, sums, 1);
+    else
+        power_sums_of(y, NULL, count, centre, scale, sums, 0);
+}
+
+INLINE size_t beyond_of(const double *y, size_t count, vd bound, uint64_t *bits, int lower)
+{
+    size_t set = 0;
+#define FLAGS(at) \
+    ((uint64_t)lanes(lower ? AT_MOST(load(y + (at)), bound) : AT_MOST(bound, load(y + (at)))) << (at))
+    for (; count >= 64; count -= 64, y += 64) {
+        uint64_t word = 0;
+        UNROLL for (int i = 0; i < 64; i += W) word |= FLAGS(i);
+        set += __builtin_popcountll(*bits++ = word);
+    }
+    if (count) {
+        uint64_t word = 0;
+        EACH_VECTOR(i, count) word |= FLAGS(i);
+        set += __builtin_popcountll(*bits = word & (((uint64_t)1 << count) - 1));
+    }
+    return set;
+}
+
+static size_t beyond(const double *y, size_t count, double bound, double sign, uint64_t *bits)
+{
+    return sign > 0 ? beyond_of(y, count, splat(bound), bits, 1)
+                    : beyond_of(y, count, splat(bound), bits, 0);
+}

@@ -1,0 +1,70 @@
+# Cython finds a .pxd by its package path, so the sources in src/_core are copied to this folder
+# of the build tree and compiled from there.
+modules = [
+  'cpu',
+  'normal',
+  'tape',
+  'program',
+  'evaluator',
+  'marginal',
+  'transform',
+  'points',
+  'tally',
+
+  'pearson',
+
+  'grid',
+
+  'search',
+  'multinormal',
+]
+
+checked = get_option('checked').to_string('True', 'False')
+cython = [
+  py, '-m', 'cython', '-3', '-I', meson.project_build_root() / 'src',
+  '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(checked),
+  '-X', 'wraparound=False,cdivision=True,cpow=True,auto_pickle=False',
+]
+numpy_include = run_command(
+  py, '-c', 'import numpy; print(numpy.get_include())', check: true,
+).stdout().strip()
+extension = {
+  'c_args': ['-I' + numpy_include, '-DNPY_NO_DEPRECATED_API=NPY_2_0_API_VERSION'],
+  'dependencies': [py.dependency(), cc.find_library('m', required: false)],
+  'include_directories': core_include,
+  'override_options': ['optimization=2'],
+  'subdir': 'betapoint/_core',
+  'install': true,
+}
+
+# Memoryview support is compiled once, here, instead of once in each module.
+py.extension_module(
+  '_cyutility',
+  custom_target(output: '_cyutility.c', command: [cython, '--generate-shared=@OUTPUT@']),
+  kwargs: extension,
+)
+
+interfaces = []
+foreach name : modules
+  if fs.exists(core_dir / name + '.pxd')
+    interfaces += fs.copyfile(core_dir / name + '.pxd')
+  endif
+endforeach
+
+foreach name : modules
+  if not fs.exists(core_dir / name + '.pyx')
+    continue
+  endif
+  source = custom_target(
+    input: fs.copyfile(core_dir / name + '.pyx'),
+    output: name + '.c',
+    depends: interfaces,
+    command: [
+      cython, '--shared=betapoint._core._cyutility', '--module-name=betapoint._core.' + name,
+      '@INPUT@', '-o', '@OUTPUT@',
+    ],
+  )
+  py.extension_module(
+    name, source, link_with: name == 'cpu' ? vector_libraries : [], kwargs: extension,
+  )
+endforeach
