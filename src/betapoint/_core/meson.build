@@ -12,6 +12,8 @@ modules = [
   'tally',
 
   'pearson',
+  'pearson_beta',
+  'pearson_iv',
 
   'grid',
 
