@@ -12,133 +12,25 @@ The special functions are the project's own: pearson_beta says what was measured
 Close to a finite end of the support, accuracy is limited by the rounding of that end.
 """
 
-from libc.float cimport DBL_EPSILON
 from libc.math cimport (
-    INFINITY, NAN, asinh, atan2, copysign, exp, expm1, fabs, fma, isfinite, isnan, log, log1p,
+    INFINITY, NAN, asinh, atan2, copysign, exp, expm1, fabs, isfinite, isnan, log, log1p,
     nextafter, sinh, sqrt,
 )
 
 from betapoint._core.normal cimport normal_cdf, normal_pdf, normal_quantile
-from betapoint._core.pearson_beta cimport BetaPoint, beta_tail, stirling_remainder
+from betapoint._core.pearson_beta cimport BetaPoint, beta_tail
+from betapoint._core.pearson_moments cimport fit_moments, moment_rounding
 from betapoint._core.pearson_iv cimport tail_ratio
 
 import numpy as np
 
 ctypedef double (*Function)(const PearsonCurve*, double) noexcept nogil
 
-cdef double ROOT_2PI = 2.5066282746310002
-
-# A relative change that no double can see, even 38 deviates out. It stands in for the zeros that
-# define types III and V, which makes them beta distributions with one huge shape.
-cdef double NEGLIGIBLE = 1e-30
-
-# What rounding leaves in moments that were computed from a distribution's parameters.
-cdef double MOMENT_ROUNDING = 32 * DBL_EPSILON
-
 cdef tuple TYPE_NAMES = ("normal", "I", "II", "III", "IV", "V", "VI", "VII")
 
 
-cdef void expand(PearsonCurve* c) noexcept nogil:
-    """Expand w/z in powers of the deviate w, defined by w**2/2 = decay(z), so z z' = w q(z)."""
-    # The radius of convergence is 3.5/b1 for a gamma and 2.5/sqrt(|b2|) for a symmetric curve,
-    # and the terms shrink as if w were 5 at most. At a ratio of 0.2 they fill the array.
-    cdef double ratio = 5 * max(c.b1 / 3.5, sqrt(fabs(c.b2)) / 2.5)
-    cdef double[PEARSON_TERMS] z, square  # of z/w and its square, scaled to start with one
-    cdef double root = sqrt(c.b0), size = ratio, total
-    cdef int j, k = 1
-    c.terms = 0
-    if ratio > 0.2:
-        return
-    z[0] = square[0] = c.series[0] = 1
-    while size > 5e-17 and k < PEARSON_TERMS:
-        total = c.b1 / root * z[k - 1] + (c.b2 * square[k - 2] if k > 1 else 0)
-        square[k] = total * (2.0 / (k + 2))
-        total = 0
-        for j in range(1, (k + 1) // 2):
-            total += z[j] * z[k - j]
-        if k % 2 == 0:
-            total += 0.5 * z[k // 2] * z[k // 2]
-        z[k] = 0.5 * square[k] - total
-        total = 0
-        for j in range(k):
-            total += c.series[j] * z[k - j]
-        c.series[k] = -total
-        size *= ratio
-        k += 1
-    c.terms = k
-
-
-cdef PearsonType classify(const PearsonCurve* c) noexcept nogil:
-    cdef double square = c.b1 * c.b1, product = 4 * c.b0 * c.b2
-    # Rounding of the moments, as it reaches `product`. Near the normal point it would span
-    # several types, so it is capped at a millionth of the distance between types III and V.
-    cdef double slack = min(4 * MOMENT_ROUNDING * c.b0 * c.b0, 1e-6 * square)
-    if c.b1 == 0:
-        return PEARSON_NORMAL if c.b2 == 0 else PEARSON_II if c.b2 < 0 else PEARSON_VII
-    if fabs(product) <= slack:
-        return PEARSON_III
-    if fabs(product - square) <= slack:
-        return PEARSON_V
-    return PEARSON_I if c.b2 < 0 else PEARSON_VI if c.real_roots else PEARSON_IV
-
-
-cdef double factorise(PearsonCurve* c) noexcept nogil:
-    """Set the roots, shapes and support. Return the Stirling remainders of the normaliser."""
-    cdef double middle = 0.5 * c.b1 / c.b0, product = c.b2 / c.b0
-    cdef double discriminant = middle * middle - product
-    cdef double other
-    c.real_roots = discriminant >= 0
-    c.gap = max(2 * sqrt(fabs(discriminant)), NEGLIGIBLE * middle)
-    c.near = c.far = middle
-    c.left, c.right = -INFINITY, INFINITY
-    c.a = c.b = INFINITY
-    if c.gap == 0:
-        return 0
-    if not c.real_roots:
-        other = 1 / c.b2
-        return (
-            2 * stirling_remainder(0.5 * other, other * middle / c.gap)
-            - stirling_remainder(other, 0)
-        )
-    c.near = middle + 0.5 * c.gap
-    c.far = product / c.near if product != 0 else NEGLIGIBLE * min(c.near, 1 / c.near)
-    if middle == 0:
-        c.far = -c.near
-    c.left = -1 / c.near
-    c.a = 1 / (c.b0 * c.near * c.gap)
-    if c.far < 0:
-        c.right = -1 / c.far
-        c.b = other = -1 / (c.b0 * c.far * c.gap)
-    else:
-        other = 1 / (c.b0 * c.near * c.far)
-        c.b = other + 1
-    return (
-        stirling_remainder(c.a + other, 0) - stirling_remainder(c.a, 0)
-        - stirling_remainder(other, 0)
-    )
-
-
 cdef bint pearson_fit(PearsonCurve* curve, double skewness, double kurtosis) noexcept nogil:
-    cdef double skew = 0 if fabs(skewness) < NEGLIGIBLE else fabs(skewness)
-    cdef double square = skew * skew
-    cdef double lost = fma(skew, skew, -square)
-    cdef double room = (kurtosis - 1) - square - lost
-    cdef double lower, upper
-    if not (isfinite(kurtosis) and kurtosis > square + 1 and room > 0):
-        return False
-    curve.skewness, curve.kurtosis = skewness, kurtosis
-    curve.sign = -1 if skewness < 0 else 1
-    curve.b1 = skew / 6 * ((kurtosis + 3) / room)
-    curve.b2 = ((kurtosis - 3) - square - 0.5 * square - 1.5 * lost) / room / 3
-    curve.b0 = 1 - curve.b2
-    curve.peak = sqrt(curve.b0) / ROOT_2PI * exp(factorise(curve))
-    curve.type = classify(curve)
-    expand(curve)
-    # Where the label is right only within rounding, the mass that it moves underflows.
-    lower = -1 / curve.near if curve.type == PEARSON_V else curve.left
-    upper = INFINITY if curve.type == PEARSON_III else curve.right
-    curve.lower, curve.upper = (lower, upper) if curve.sign > 0 else (-upper, -lower)
-    return True
+    return fit_moments(curve, skewness, kurtosis)
 
 
 cdef inline (double, double) factors(const PearsonCurve* c, double z) noexcept nogil:
@@ -188,7 +80,7 @@ cdef inline bint beyond(const PearsonCurve* c, double z) noexcept nogil:
 cdef double series_tail(const PearsonCurve* c, double w, double side, double fall) noexcept nogil:
     """The tail on one side beyond the deviate w >= 0, where fall = exp(-w**2/2)."""
     # Integrals of t**k exp(-t**2/2) from w up, each from the one two before.
-    cdef double previous = ROOT_2PI * normal_cdf(-w), moment = fall
+    cdef double previous = normal_cdf(-w) / normal_pdf(0), moment = fall
     cdef double total = previous, sign = side
     cdef int k
     for k in range(1, c.terms):
@@ -199,12 +91,12 @@ cdef double series_tail(const PearsonCurve* c, double w, double side, double fal
     return c.peak / sqrt(c.b0) * total
 
 
-cdef double tail(const PearsonCurve* c, double z, bint upper, double* density) noexcept nogil:
-    """A tail of the curve with positive skewness. The density at z comes with it."""
+cdef double tail(const PearsonCurve* c, double z, bint upper, double* kernel) noexcept nogil:
+    """A tail of the curve with positive skewness. `kernel` receives q(z) pdf(z)."""
     cdef double side = copysign(1, z)
     cdef double u, v, q, exponent, fall, height, outer, scale
     cdef BetaPoint point
-    density[0] = 0
+    kernel[0] = 0
     if isnan(z):
         return z
     if c.gap == 0:
@@ -218,7 +110,9 @@ cdef double tail(const PearsonCurve* c, double z, bint upper, double* density) n
     height = c.peak * fall
     if not height > 0:
         return upper != (z > 0)
-    density[0] = height / q
+    kernel[0] = height
+    if z == 0 and c.b1 == 0:
+        return 0.5
     if c.terms and exponent < 8:
         outer = series_tail(c, sqrt(2 * exponent), side, fall)
     elif not c.real_roots:
@@ -242,13 +136,13 @@ cdef double tail(const PearsonCurve* c, double z, bint upper, double* density) n
 
 
 cdef double pearson_cdf(const PearsonCurve* curve, double z) noexcept nogil:
-    cdef double density
-    return tail(curve, curve.sign * z, curve.sign < 0, &density)
+    cdef double kernel
+    return tail(curve, curve.sign * z, curve.sign < 0, &kernel)
 
 
 cdef double pearson_sf(const PearsonCurve* curve, double z) noexcept nogil:
-    cdef double density
-    return tail(curve, curve.sign * z, curve.sign > 0, &density)
+    cdef double kernel
+    return tail(curve, curve.sign * z, curve.sign > 0, &kernel)
 
 
 cdef double pearson_pdf(const PearsonCurve* curve, double z) noexcept nogil:
@@ -258,7 +152,7 @@ cdef double pearson_pdf(const PearsonCurve* curve, double z) noexcept nogil:
     z *= curve.sign
     if isfinite(z) and (z == curve.left or z == curve.right):
         shape = curve.a if z < 0 else curve.b
-        if fabs(shape - 1) > MOMENT_ROUNDING:
+        if fabs(shape - 1) > moment_rounding():
             return 0 if shape > 1 else INFINITY
         z = nextafter(z, 0)
     if beyond(curve, z):
@@ -269,22 +163,27 @@ cdef double pearson_pdf(const PearsonCurve* curve, double z) noexcept nogil:
 
 
 cdef inline (double, double) advance(const PearsonCurve* c, double z, double step) noexcept nogil:
-    """Follow the tangent `step` in a coordinate t that makes the support the whole line.
+    """Follow the tangent step * q(z) in a coordinate t that makes the support the whole line.
 
     t is a logit, a logarithm or an inverse sinh, for two, one or no finite ends. In the first two
     the tails are log-concave, so Newton's method cannot cycle. Returns the new z and t's change.
     """
-    cdef double u, v, length, t, grown
+    cdef double u, v, length, t, grown, centred, large, small
     u, v = factors(c, z)
     if not c.real_roots:
         length = sqrt(c.b0 * u / c.b2)
     else:
         length = u * v / c.gap if c.far < 0 else u / c.near
     # exp(200) crosses any support in two steps, and no product below overflows.
-    t = max(-200.0, min(step / length, 200.0))
+    t = max(-200.0, min(step * (c.b0 * u * v / length), 200.0))
     grown = expm1(t)
     if not c.real_roots:
-        return z + length * sinh(t) + 0.5 * (z + 0.5 * c.b1 / c.b2) * grown * -expm1(-t), t
+        centred = z + 0.5 * c.b1 / c.b2
+        large = length + fabs(centred)
+        small = (0.5 * c.gap * c.b0 / c.b2) ** 2 / large
+        if centred < 0:
+            large, small = small, large
+        return z + 0.5 * (large * grown - small * expm1(-t)), t
     if c.far < 0:
         return z + u * v * grown / (c.near * v - c.far * u * exp(t)), t
     return z + length * grown, t
@@ -298,10 +197,10 @@ cdef double invert(const PearsonCurve* c, double p, bint upper) noexcept nogil:
     cdef double bound = sqrt(sqrt(c.kurtosis)) / sqrt(sqrt(p))
     cdef double low = max(c.left, -2.0 if upper else -bound)
     cdef double high = min(c.right, bound if upper else 2.0)
-    cdef double z, trial, t, value, density, error
+    cdef double z, trial, t, value, kernel, error
     if c.gap == 0:
         return deviate
-    trial, t = advance(c, 0, deviate)
+    trial, t = advance(c, 0, deviate / c.b0)
     # Halving alone would end within this count; Newton's method takes about five.
     for _ in range(200):
         if trial <= low and low == c.left:
@@ -315,14 +214,14 @@ cdef double invert(const PearsonCurve* c, double p, bint upper) noexcept nogil:
         if not low < trial < high:
             break
         z = trial
-        value = tail(c, z, upper, &density)
+        value = tail(c, z, upper, &kernel)
         if (value > p) == upper:
             low = z
         else:
             high = z
-        if value > 0 and density > 0:
+        if value > 0 and kernel > 0:
             error = log(value / p) if value < 1e300 * p else log(value) - log(p)
-            trial, t = advance(c, z, side * error * (value / density))
+            trial, t = advance(c, z, side * error * (value / kernel))
             # The step leaves an error of the order of error * t, and of error**2.
             if trial == z or fabs(error) * max(fabs(error), fabs(t)) < 1e-16:
                 return max(low, min(trial, high))
@@ -405,7 +304,7 @@ cdef class Curve:
     def fifth(self):
         """The standardised fifth moment, or NaN if it does not exist."""
         cdef const PearsonCurve* c = &self.curve
-        if 1 - 4 * c.b2 <= MOMENT_ROUNDING:
+        if 1 - 4 * c.b2 <= moment_rounding():
             return NAN
         return 4 * (c.b0 * c.skewness + c.sign * c.b1 * c.kurtosis) / (1 - 4 * c.b2)
 

@@ -113,6 +113,7 @@ SHAPES = [
     (100, 1e6),
     INVERSE_GAMMA,
     (INVERSE_GAMMA[0], INVERSE_GAMMA[1] + 1e-9),
+    (5.5203584525585105, 1606.5325023199628),  # type V, to rounding on the side of type IV
     (0.5, 4),
     (5, 1e4),
     (0, 4),
@@ -182,7 +183,7 @@ def test_named_families_are_recovered(kind, distribution):
 def test_tails_against_mpmath(shape):
     curve, exact = Curve(*shape), Exact(*shape)
     for side, tail, inverse in [(-1, curve.cdf, curve.ppf), (1, curve.sf, curve.isf)]:
-        for p, tolerance in [(0.3, 1e-13), (1e-12, 1e-12), (1e-300, 1e-9)]:
+        for p, tolerance in [(0.3, 1e-13), (1e-12, 1e-12), (1e-300, 2e-11)]:
             z = inverse(p)
             room = min(z - curve.lower, curve.upper - z)
             if room < 1e-12:
@@ -196,7 +197,7 @@ def test_tails_against_mpmath(shape):
 
 
 def test_quantiles_are_right_to_the_spacing_of_doubles(curve):
-    p = np.r_[np.logspace(-300, -1, 60), np.linspace(0.11, 0.99, 30)]
+    p = np.r_[np.logspace(-300, -1, 150), np.linspace(0.11, 0.99, 30)]
     for side, tail, inverse in [(-1, curve.cdf, curve.ppf), (1, curve.sf, curve.isf)]:
         z = inverse(p)
         nudge = side * 2 * np.spacing(abs(z))
@@ -207,10 +208,10 @@ def test_quantiles_are_right_to_the_spacing_of_doubles(curve):
 def test_tails_are_monotone_and_complementary(curve):
     z = np.sinh(np.linspace(-6, 6, 2001))
     below, above = curve.cdf(z), curve.sf(z)
-    assert below + above == pytest.approx(1, abs=1e-13)
+    np.testing.assert_allclose(below + above, 1, rtol=1e-13)
     assert np.all(np.diff(below) >= -2e-16)
     assert np.all(np.diff(above) <= 2e-16)
-    assert Curve(-curve.skewness, curve.kurtosis).sf(-z) == pytest.approx(below, rel=1e-12, abs=0)
+    np.testing.assert_allclose(Curve(-curve.skewness, curve.kurtosis).sf(-z), below, rtol=1e-12)
 
 
 def test_ends_and_missing_values(curve):

@@ -14,6 +14,7 @@ modules = [
   'pearson',
   'pearson_beta',
   'pearson_iv',
+  'pearson_moments',
 
   'grid',
 
