@@ -19,6 +19,10 @@ cdef enum:
 # The range ends where the integrand has fallen to exp(-DEPTH) = 2e-15.
 cdef double DEPTH = 34
 
+# A quadratic map leans the nodes towards zero, where the mass is. Without it, the two tails
+# at the mean miss a sum of one by up to 3e-11; with it, by 1e-14.
+cdef double LEAN = 0.4
+
 cdef double[NODES] nodes, weights  # on [0, 1]
 cdef double[TERMS] cosine_series, sinc_series
 
@@ -34,8 +38,8 @@ cdef void tabulate() noexcept:
                 previous, value = value, ((2 * k + 1) * x * value - k * previous) / (k + 1)
             slope = NODES * (previous - x * value) / ((1 - x) * (1 + x))
             x -= value / slope
-        nodes[i] = (1 - x) / 2
-        weights[i] = 1 / ((1 - x) * (1 + x) * slope * slope)
+        weights[i] = (1 - LEAN * x) / ((1 - x) * (1 + x) * slope * slope)
+        nodes[i] = (1 - x) / 2 * (1 - LEAN * (1 + x) / 2)
     for k in range(TERMS):
         term /= -(2 * k + 2)
         cosine_series[k] = term
@@ -60,18 +64,13 @@ cdef inline double reach(
     double z, double q, double half_slope, double power, double frequency, double end
 ) noexcept nogil:
     """An s, not far past the first, at which the integrand is below exp(-DEPTH)."""
-    cdef double s = 2 * DEPTH / (z + sqrt(z * z + 2 * DEPTH * q))
-    cdef double sine, half, d, fall
-    # The logarithm's curvature is q. While q grows, the parabola is a bound. Otherwise a Newton
-    # step gives one, by convexity.
-    if half_slope < 0 and s < end:
-        sine = sin(frequency * s) / frequency
-        half = sin(0.5 * frequency * s)
-        d = -2 * half * half - half_slope * sine
-        fall = z * s - power * (log1p_minus(d) - 2 * half * half - half_slope * (sine - s))
-        if fall < DEPTH:
-            s += (DEPTH - fall) / (z + q * sine / (1 + d))
-    return min(s, end)
+    # The logarithm starts as a parabola of curvature q. It is concave, so a Newton step from any
+    # point lands past the crossing. Starting well short of the root of u keeps that step useful.
+    cdef double s = min(2 * DEPTH / (z + sqrt(z * z + 2 * DEPTH * q)), 0.75 * end)
+    cdef double sine = sin(frequency * s) / frequency, half = sin(0.5 * frequency * s)
+    cdef double d = -2 * half * half - half_slope * sine
+    cdef double fall = z * s - power * (log1p_minus(d) - 2 * half * half - half_slope * (sine - s))
+    return min(s + (DEPTH - fall) / (z + q * sine / (1 + d)), end)
 
 
 cdef double tail_ratio(

@@ -214,6 +214,16 @@ def test_tails_are_monotone_and_complementary(curve):
     np.testing.assert_allclose(Curve(-curve.skewness, curve.kurtosis).sf(-z), below, rtol=1e-12)
 
 
+def test_type_iv_tails_meet_at_the_mean():
+    for shape in 4 + np.logspace(-2, 3, 60):
+        limit = 4 * math.sqrt(shape - 2) / (shape - 3)  # the inverse gamma's skewness
+        for skewness in limit * np.linspace(0.01, 0.999, 30):
+            kurtosis = 3 * (shape * (skewness**2 + 2) - 3 * skewness**2 - 4) / (2 * shape - 8)
+            curve = Curve(skewness, kurtosis)
+            assert curve.type == "IV"
+            assert abs(curve.cdf(-1e-300) + curve.sf(1e-300) - 1) < 5e-14
+
+
 def test_ends_and_missing_values(curve):
     z = np.array([-np.inf, -1e308, curve.lower, np.nan, curve.upper, 1e308, np.inf])
     np.testing.assert_array_equal(curve.cdf(z), [0, 0, 0, np.nan, 1, 1, 1])
