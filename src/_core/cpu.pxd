@@ -29,6 +29,9 @@ cdef extern from "vector/kernels.h" nogil:
         uint64_t size
         uint64_t key[6]
 
+    ctypedef struct Slice "bp_slice":
+        uint64_t total, groups, replicates, replicate, spare, key
+
     ctypedef struct Cells "bp_cells":
         const double* coefficients
         int cells
@@ -42,6 +45,7 @@ cdef extern from "vector/kernels.h" nogil:
         void (*uniforms)(Generator*, double*, size_t) noexcept nogil
         void (*normals)(Generator*, double*, size_t) noexcept nogil
         void (*shuffle)(const Shuffle*, uint64_t, uint64_t*, size_t) noexcept nogil
+        void (*stratify)(const Slice*, const uint64_t*, double*, size_t) noexcept nogil
         int (*quantiles)(const double*, double*, size_t) noexcept nogil
         void (*affine)(const double*, double*, size_t, double, double) noexcept nogil
         void (*exponential)(const double*, double*, size_t, double, double, double) noexcept nogil

@@ -7,7 +7,7 @@ cdef class Meter:
     cdef readonly long long limit
 
     # Raises BudgetSpentError, and counts nothing, if the points would pass the limit.
-    cpdef int charge(self, long long points) except -1 nogil
+    cdef int charge(self, long long points) except -1 nogil
 
 
 cdef class Evaluator:
@@ -35,3 +35,17 @@ cdef class Evaluator:
 cdef inline Py_ssize_t tile_size(Py_ssize_t variables) noexcept nogil:
     """Points handled together: fewer for a wide model, so that its rows stay in cache."""
     return 256 if variables <= 64 else 64 if variables <= 1024 else 16
+
+
+cdef class PythonEvaluator(Evaluator):
+    pass
+
+
+cdef inline int require(Py_ssize_t given, Py_ssize_t needed) except -1:
+    if given != needed:
+        raise ValueError(f"expected {needed} values, got {given}")
+    return 0
+
+
+cdef inline const double* first(const double[::1] values) noexcept nogil:
+    return &values[0] if values.shape[0] else NULL

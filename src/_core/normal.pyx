@@ -1,5 +1,7 @@
 """The standard normal distribution, with relative precision in the lower tail."""
 
+import numpy as np
+
 from libc.math cimport INFINITY, M_LN2, M_SQRT1_2, NAN, erf, exp, expm1, fabs, log, log1p, sqrt
 
 cdef double LOG_ROOT_2PI = 0.9189385332046728
@@ -76,3 +78,23 @@ def quantile(double p):
 
 def quantile_of_log(double log_p):
     return normal_quantile_of_log(log_p)
+
+
+cdef object each(double (*function)(double) noexcept nogil, values):
+    result = np.array(values, dtype=float, order="C")
+    cdef double[::1] flat = result.reshape(-1)
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(flat.shape[0]):
+            flat[i] = function(flat[i])
+    return result
+
+
+def cdfs(u):
+    """`cdf` of an array."""
+    return each(normal_cdf, u)
+
+
+def quantiles(p):
+    """`quantile` of an array."""
+    return each(normal_quantile, p)

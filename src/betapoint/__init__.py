@@ -1,0 +1,56 @@
+"""Reliability analysis and design under uncertainty."""
+
+from betapoint.analysis.monte_carlo import monte_carlo
+from betapoint.analysis.sigma import sigma
+from betapoint.errors import BetapointError, ConvergenceError, ProblemError
+from betapoint.model.design_variable import Design
+from betapoint.model.families import (
+    Beta,
+    Exponential,
+    Gamma,
+    GappedNormal,
+    Gumbel,
+    GumbelMin,
+    LogNormal,
+    Normal,
+    Rayleigh,
+    Triangular,
+    TruncatedNormal,
+    Uniform,
+    Weibull,
+)
+from betapoint.model.functions import BlackBox
+from betapoint.model.limits import Limits
+from betapoint.model.pearson import Measured, Pearson
+from betapoint.model.problem import Problem
+from betapoint.results import Result
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BetapointError",
+    "Beta",
+    "BlackBox",
+    "ConvergenceError",
+    "Design",
+    "Exponential",
+    "Gamma",
+    "GappedNormal",
+    "Gumbel",
+    "GumbelMin",
+    "Limits",
+    "LogNormal",
+    "Measured",
+    "Normal",
+    "Pearson",
+    "Problem",
+    "ProblemError",
+    "Rayleigh",
+    "Result",
+    "Triangular",
+    "TruncatedNormal",
+    "Uniform",
+    "Weibull",
+    "monte_carlo",
+    "sigma",
+]

@@ -39,6 +39,11 @@ typedef struct { uint64_t word[4][BP_LANES]; } bp_generator;
 #define BP_SHUFFLE_ROUNDS 3
 typedef struct { uint64_t size, key[2 * BP_SHUFFLE_ROUNDS]; } bp_shuffle;
 
+/* One replicate's share of `total` equal strata of (0, 1). The strata form `groups` groups of
+ * `replicates`, and the replicate takes one from each; `key` decides which. The few strata left
+ * over lie in the middle, and group number `groups` stands for the stratum `spare` among them. */
+typedef struct { uint64_t total, groups, replicates, replicate, spare, key; } bp_slice;
+
 /* Polynomials of BP_CELL_TERMS coefficients on equal cells of [-reach, reach]. */
 #define BP_CELL_TERMS 8
 typedef struct {
@@ -58,6 +63,8 @@ typedef struct {
     void (*normals)(bp_generator *, double *out, size_t count);
     /* out[i] = the image of (first + i) mod size */
     void (*shuffle)(const bp_shuffle *, uint64_t first, uint64_t *out, size_t count);
+    /* Turns each position within a stratum, in `p`, into a probability. */
+    void (*stratify)(const bp_slice *, const uint64_t *group, double *p, size_t count);
 
     /* Standard normal quantiles. Returns nonzero if it left NaN where p is in a far tail. */
     int (*quantiles)(const double *p, double *out, size_t count);

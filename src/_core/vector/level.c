@@ -16,6 +16,7 @@ const bp_kernels JOIN(bp_kernels_, BP_LEVEL) = {
     .uniforms = uniforms,
     .normals = normals,
     .shuffle = shuffle,
+    .stratify = stratify,
     .quantiles = quantiles,
     .affine = affine,
     .exponential = exponential,

@@ -104,3 +104,20 @@ static void shuffle(const bp_shuffle *self, uint64_t first, uint64_t *out, size_
         }
     }
 }
+
+/* `replicates` is a power of two. */
+static void stratify(const bp_slice *slice, const uint64_t *group, double *p, size_t count)
+{
+    const bp_slice s = *slice;
+    const uint64_t left_over = s.total - s.groups * s.replicates;
+    const double width = 1.0 / s.total;
+    EACH_VECTOR(i, count) {
+        vu k = load_bits(group + i);
+        vu stratum = low_product(k, (vu){0} + s.replicates);
+        stratum += (scramble(k, s.key) + s.replicate) & (s.replicates - 1);
+        stratum += left_over & ~((k - s.groups / 2) >> 32);
+        vd place = (vd)(stratum | (vu)splat(0x1p52)) - 0x1p52;
+        place = choose(negative(k - s.groups), place, splat(s.spare));
+        store(p + i, (place + load(p + i)) * width);
+    }
+}

@@ -9,6 +9,7 @@ modules = [
   'marginal',
   'transform',
   'points',
+  'moments',
   'tally',
 
   'pearson',

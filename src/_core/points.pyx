@@ -1,0 +1,165 @@
+"""Random and stratified points.
+
+Philox4x64-10 (Salmon et al. 2011) turns a seed and a position into the state of eight
+xoshiro256++ generators, afresh for every SEGMENT tiles. So any chunk of a job can start at its
+own place, and the points do not depend on how the job is cut up.
+"""
+
+import numpy as np
+
+from libc.math cimport isnan
+from libc.string cimport memcpy
+
+from betapoint._core.cpu cimport BP_LANES, Shuffle, Slice, kernels
+from betapoint._core.evaluator cimport tile_size
+from betapoint._core.normal cimport normal_quantile
+
+
+cdef extern from *:
+    """
+    #define bp_high_product(a, b) ((uint64_t)((unsigned __int128)(a) * (b) >> 64))
+    """
+    uint64_t high_product "bp_high_product" (uint64_t a, uint64_t b) noexcept nogil
+
+cdef enum:
+    SEGMENT = 32
+    # The last word of a Philox counter: 0 to 7 are the lanes, and these follow.
+    SHUFFLE_KEYS = 8
+    SLICE_KEYS = 10
+
+
+cdef void philox(uint64_t seed, uint64_t stream, uint64_t a, uint64_t b, uint64_t c, uint64_t d,
+                 uint64_t* out) noexcept nogil:
+    cdef uint64_t first = 0xD2E7470EE14C6C93ULL, second = 0xCA5A826395121157ULL
+    for _ in range(10):
+        a, b, c, d = (high_product(second, c) ^ b ^ seed, second * c,
+                      high_product(first, a) ^ d ^ stream, first * a)
+        seed += 0x9E3779B97F4A7C15ULL
+        stream += 0xBB67AE8584CAA73BULL
+    out[0], out[1], out[2], out[3] = a, b, c, d
+
+
+cdef void key_generator(Generator* generator, uint64_t seed, uint64_t stream, uint64_t major,
+                        uint64_t minor) noexcept nogil:
+    cdef uint64_t state[4]
+    cdef int lane, k
+    for lane in range(BP_LANES):
+        philox(seed, stream, minor, major, 0, lane, state)
+        for k in range(4):
+            generator.word[k][lane] = state[k]
+
+
+def raw_bits(uint64_t seed, uint64_t stream, Py_ssize_t steps):
+    """The first (steps, lanes) words of a stream, to hold against the published generators."""
+    cdef Generator generator
+    result = np.empty((steps, BP_LANES), dtype=np.uint64)
+    cdef uint64_t[:, ::1] out = result
+    key_generator(&generator, seed, stream, 0, 0)
+    kernels().bits(&generator, &out[0, 0], steps * BP_LANES)
+    return result
+
+
+cdef class Points:
+    """Independent draws. Different `stream`s of one seed are independent of each other."""
+
+    def __init__(self, Py_ssize_t variables, uint64_t seed, uint64_t stream=0):
+        self.variables, self.tile = variables, tile_size(variables)
+        self.seed, self.stream = seed, stream
+        self.rows = Rows(variables + 2, self.tile)
+
+    cdef int seek(self, long long start) except -1:
+        if start % self.tile:
+            raise ValueError(f"{start} is not a multiple of {self.tile}")
+        cdef long long target = start // self.tile
+        if not target - target % SEGMENT <= self.position <= target:
+            self.position = target - target % SEGMENT
+        while self.position < target:
+            self.advance()
+        return 0
+
+    cdef void advance(self) noexcept nogil:
+        if self.position % SEGMENT == 0:
+            key_generator(&self.generator, self.seed, self.stream, 0, self.position // SEGMENT)
+        self.fill()
+        self.position += 1
+
+    cdef void fill(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.variables):
+            kernels().normals(&self.generator, self.rows.data + i * self.tile, self.tile)
+
+    def take(self, long long start, Py_ssize_t count):
+        """(variables, count) points, from number `start` on."""
+        cdef Py_ssize_t skip = start % self.tile, done = 0, now, i
+        result = np.empty((self.variables, count))
+        cdef double[:, ::1] out = result
+        self.seek(start - skip)
+        with nogil:
+            while done < count:
+                self.advance()
+                now = min(self.tile - skip, count - done)
+                for i in range(self.variables):
+                    memcpy(&out[i, done], self.rows.data + i * self.tile + skip,
+                           now * sizeof(double))
+                done, skip = done + now, 0
+        return result
+
+
+cdef class StratifiedPoints(Points):
+    """One replicate of a sliced Latin hypercube (Qian 2012) of `total` points.
+
+    Together the replicates take each of a variable's `total` strata once, and each alone is a
+    coarser Latin hypercube, so that their scatter gives an error estimate. `replicates` is a
+    power of two. The first `total % replicates` of them have one point more than the others.
+    """
+
+    cdef bint centred
+    cdef Rows keys
+
+    def __init__(self, Py_ssize_t variables, uint64_t seed, uint64_t stream, uint64_t total,
+                 uint64_t replicates, uint64_t replicate, bint centred):
+        Points.__init__(self, variables, seed, stream * replicates + replicate)
+        cdef uint64_t groups = total // replicates, left_over = total % replicates
+        cdef uint64_t words[8]
+        cdef Py_ssize_t i
+        cdef Shuffle* order
+        if not 0 < groups < 0xFFFFFFFFULL:
+            raise ValueError(f"{total} points do not fit {replicates} replicates")
+        self.centred = centred
+        self.keys = Rows(variables, (sizeof(Shuffle) + sizeof(Slice)) // sizeof(double))
+        for i in range(variables):
+            order = <Shuffle*>(self.keys.data + i * self.keys.stride)
+            philox(seed, stream, i, replicate, 0, SHUFFLE_KEYS, words)
+            philox(seed, stream, i, replicate, 0, SHUFFLE_KEYS + 1, words + 4)
+            order.size = groups + (replicate < left_over)
+            memcpy(order.key, words, sizeof(order.key))
+            philox(seed, stream, i, 0, 0, SLICE_KEYS, words)
+            (<Slice*>(order + 1))[0] = Slice(
+                total, groups, replicates, replicate,
+                groups // 2 * replicates + (replicate + (words[1] >> 1)) % max(left_over, 1),
+                words[0],
+            )
+
+    cdef void fill(self) noexcept nogil:
+        cdef Py_ssize_t i, k, tile = self.tile
+        cdef double* p = self.rows.data + self.variables * tile
+        cdef uint64_t* group = <uint64_t*>(p + tile)
+        cdef const Shuffle* order
+        for i in range(self.variables):
+            order = <Shuffle*>(self.keys.data + i * self.keys.stride)
+            if self.centred:
+                for k in range(tile):
+                    p[k] = 0.5
+            else:
+                kernels().uniforms(&self.generator, p, tile)
+            kernels().shuffle(order, self.position * tile, group, tile)
+            kernels().stratify(<const Slice*>(order + 1), group, p, tile)
+            to_normal(p, self.rows.data + i * tile, tile)
+
+
+cdef void to_normal(const double* p, double* u, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t k
+    if kernels().quantiles(p, u, count):
+        for k in range(count):
+            if isnan(u[k]):
+                u[k] = normal_quantile(min(p[k], 1 - 1.2e-16))  # p may have been rounded up to 1

@@ -1,0 +1,195 @@
+"""Runs a tape on blocks of points, and offers it to the methods as an evaluator."""
+
+import numpy as np
+
+cimport numpy as cnp
+from libc.float cimport DBL_EPSILON
+from libc.math cimport isfinite
+from libc.string cimport memcmp, memcpy, memset
+
+from betapoint._core cimport cpu
+from betapoint._core.evaluator cimport Meter, first, require, tile_size
+
+cnp.import_array()
+
+cdef Borrowed loops[<int>cpu.OP_COUNT]
+
+
+cdef int borrow(int op, cnp.ufunc function) except -1:
+    cdef int index = function.types.index("d" * function.nin + "->d")
+    loops[op].loop = <void*>function.functions[index]
+    loops[op].data = function.data[index] if function.data != NULL else NULL
+    return 0
+
+
+for _op, _function in [
+    (cpu.OP_LOG10, np.log10), (cpu.OP_SIN, np.sin), (cpu.OP_COS, np.cos), (cpu.OP_TAN, np.tan),
+    (cpu.OP_ATAN, np.arctan), (cpu.OP_SINH, np.sinh), (cpu.OP_COSH, np.cosh),
+    (cpu.OP_TANH, np.tanh), (cpu.OP_POW, np.power), (cpu.OP_ATAN2, np.arctan2),
+    (cpu.OP_HYPOT, np.hypot),
+]:
+    borrow(_op, _function)
+
+
+cdef const Borrowed* borrowed() noexcept nogil:
+    return loops
+
+
+cdef class Program:
+    """Gives each value a row, and hands the row on after the value's last use."""
+
+    def __init__(self, Tape tape):
+        cdef Py_ssize_t n = tape.variables, k, j, slot, spare_from = n + tape.responses
+        cdef int[::1] place = ~np.arange(tape.slots, dtype=np.intc)
+        cdef int[::1] last_use = np.zeros(tape.slots, dtype=np.intc)
+        cdef int[:, ::1] code = np.empty((tape.length + tape.responses, 5), dtype=np.intc)
+        cdef Instruction step
+        cdef list unused = []
+        self.tape, self.row_count, self.length = tape, spare_from, 0
+        for slot in range(n):
+            place[slot] = slot
+        for k in range(tape.fixed, tape.length):
+            step = tape.code[k]
+            last_use[step.a] = last_use[step.b] = last_use[step.c] = k
+        for j in range(tape.responses):
+            if tape.output[j] >= tape.slots - tape.length + tape.fixed:
+                place[tape.output[j]] = n + j
+        for k in range(tape.fixed, tape.length):
+            step = tape.code[k]
+            for slot in {step.a, step.b, step.c}:
+                if last_use[slot] == k and place[slot] >= spare_from:
+                    unused.append(place[slot])
+            if place[step.out] < 0:
+                if not unused:
+                    unused.append(self.row_count)
+                    self.row_count += 1
+                place[step.out] = unused.pop()
+            (<Instruction*>&code[self.length, 0])[0] = Instruction(
+                step.op, place[step.out], place[step.a], place[step.b], place[step.c]
+            )
+            self.length += 1
+        for j in range(tape.responses):
+            slot = place[tape.output[j]]
+            if slot != n + j:
+                (<Instruction*>&code[self.length, 0])[0] = Instruction(
+                    cpu.OP_COPY, n + j, slot, slot, slot
+                )
+                self.length += 1
+        self.instructions = code
+        self.code = <const Instruction*>&code[0, 0]
+
+    def __reduce__(self):
+        return Program, (self.tape,)
+
+
+cdef class TapeEvaluator(Evaluator):
+    def __init__(self, Program program, const double[::1] parameters, Meter meter):
+        cdef Tape tape = program.tape
+        require(parameters.shape[0], tape.parameters)
+        self.program, self.tape, self.meter = program, tape, meter
+        self.variables, self.parameters = tape.variables, tape.parameters
+        self.responses, self.capacity = tape.responses, tile_size(tape.variables)
+        self.exact, self.precision = True, DBL_EPSILON
+        self.work = Rows(2, tape.slots)
+        self.slot, self.adjoint = self.work.data, self.work.data + self.work.stride
+        self.bind(first(parameters))
+
+    cdef void bind(self, const double* parameters) noexcept nogil:
+        if self.parameters:
+            memcpy(self.slot + self.variables, parameters, self.parameters * sizeof(double))
+        self.tape.prepare(self.slot)
+        self.visited = False
+
+    cdef int open_block(self) except -1:
+        if self.rows is None:
+            self.rows = Rows(self.program.row_count, self.capacity)
+        return 0
+
+    cdef int block(self, Py_ssize_t count) except -1 nogil:
+        self.meter.charge(count)
+        cpu.kernels().run(self.program.code, self.program.length, self.rows.data,
+                          self.rows.stride, self.slot, count, loops)
+        return 0
+
+    cdef int visit(self, const double* x) except -1 nogil:
+        cdef Py_ssize_t size = self.variables * sizeof(double), j
+        if self.visited and (size == 0 or memcmp(self.slot, x, size) == 0):
+            return 0
+        self.meter.charge(1)
+        if size:
+            memcpy(self.slot, x, size)
+        self.tape.forward(self.slot)
+        self.visited = True
+        for j in range(self.responses):
+            if not isfinite(self.slot[self.tape.output[j]]):
+                self.meter.invalid += 1
+                break
+        return 0
+
+    cdef int point(self, const double* x, double* y) except -1 nogil:
+        cdef Py_ssize_t j
+        self.visit(x)
+        for j in range(self.responses):
+            y[j] = self.slot[self.tape.output[j]]
+        return 0
+
+    cdef int gradient(self, const double* x, const double* scale, Py_ssize_t response,
+                      double* out) except -1 nogil:
+        self.visit(x)
+        self.tape.reverse(self.slot, response, self.adjoint)
+        memcpy(out, self.adjoint, self.variables * sizeof(double))
+        return 0
+
+    def _slopes(self, const double[::1] x, Py_ssize_t start, Py_ssize_t count):
+        cdef Py_ssize_t i, j
+        require(x.shape[0], self.variables)
+        result = np.empty((self.responses, count))
+        cdef double[:, ::1] out = result
+        self.visit(first(x))
+        for j in range(self.responses):
+            self.tape.reverse(self.slot, j, self.adjoint)
+            for i in range(count):
+                out[j, i] = self.adjoint[start + i]
+        return result
+
+    def jacobian(self, x, scale):
+        return self._slopes(x, 0, self.variables)
+
+    def parameter_jacobian(self, x, scale):
+        return self._slopes(x, self.variables, self.parameters)
+
+    def curvatures(self, x, scale):
+        slopes = self.jacobian(x, scale)
+        result = np.empty_like(slopes)
+        cdef double[:, ::1] out = result
+        cdef Rows work = Rows(2, self.tape.slots)
+        cdef double* bend = work.data + work.stride
+        cdef Py_ssize_t i, j
+        with nogil:
+            for i in range(self.variables):
+                work.data[i] = 1
+                self.tape.along(self.slot, work.data, bend)
+                work.data[i] = 0
+                for j in range(self.responses):
+                    out[j, i] = bend[self.tape.output[j]]
+        return slopes, result
+
+    def hessians(self, const double[::1] x, scale, responses):
+        require(x.shape[0], self.variables)
+        cdef const Py_ssize_t[::1] wanted = np.arange(self.responses)[list(responses)]
+        result = np.empty((len(wanted), self.variables, self.variables))
+        cdef double[:, :, ::1] out = result
+        cdef Rows work = Rows(2, self.tape.slots)
+        cdef double* product = work.data + work.stride
+        cdef Py_ssize_t i, j
+        self.visit(first(x))
+        with nogil:
+            for j in range(wanted.shape[0]):
+                self.tape.reverse(self.slot, wanted[j], self.adjoint)
+                for i in range(self.variables):
+                    memset(work.data, 0, self.variables * sizeof(double))
+                    work.data[i] = 1
+                    self.tape.along(self.slot, work.data, NULL)
+                    self.tape.reverse_along(self.slot, work.data, self.adjoint, product)
+                    memcpy(&out[j, i, 0], product, self.variables * sizeof(double))
+        return result

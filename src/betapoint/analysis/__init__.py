@@ -1,0 +1,1 @@
+"""Methods that take a problem and say how likely it is to fail, and why."""

@@ -1,0 +1,88 @@
+"""Checks of users' values. Each returns the value in its plain form or raises ProblemError."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from betapoint.errors import ProblemError, unknown
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it."""
+    text = f"{value:.10g}" if isinstance(value, float) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def number(name: str, value: object, *, infinite: bool = False) -> float:
+    if type(value) is not float:
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise ProblemError(f"{name} must be a number, got {shown(value)}.")
+        try:
+            value = float(value)
+        except OverflowError:
+            value = math.inf if value > 0 else -math.inf
+    if not (math.isfinite(value) or (infinite and math.isinf(value))):
+        raise ProblemError(f"{name} must be finite, got {value}.")
+    return value
+
+
+def positive(name: str, value: object) -> float:
+    checked = number(name, value)
+    if checked <= 0:
+        raise ProblemError(f"{name} must be above 0, got {shown(checked)}.")
+    return checked
+
+
+def fraction(name: str, value: object) -> float:
+    checked = number(name, value)
+    if not 0 < checked < 1:
+        raise ProblemError(f"{name} must lie between 0 and 1, got {shown(checked)}.")
+    return checked
+
+
+def whole(name: str, value: object, least: int = 1, most: int = 2**62) -> int:
+    """An integer, which may be written as 1e6."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise ProblemError(f"{name} must be a whole number, got {shown(value)}.")
+    if not least <= int(value) <= most:
+        rule = f"at least {least}" if int(value) < least else f"at most {most}"
+        raise ProblemError(f"{name} must be {rule}, got {shown(value)}.")
+    return int(value)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ProblemError(f"{name} must be true or false, got {shown(value)}.")
+    return bool(value)
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ProblemError(unknown(name, value, choices))
+    return value
+
+
+def table(name: str, value: object, keys: Collection[str] | None = None) -> Mapping[Any, Any]:
+    """A mapping, which is empty for None, and has no keys but `keys` if those are given."""
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping):
+        raise ProblemError(f"{name} must be a table of names and values, got {shown(value)}.")
+    if keys is not None:
+        for key in value:
+            if key not in keys:
+                raise ProblemError(f"{name}: {unknown('key', key, keys)}")
+    return value
+
+
+def sequence(name: str, value: object) -> list[Any]:
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+        raise ProblemError(f"{name} must be a list, got {shown(value)}.")
+    return list(value)

@@ -1,0 +1,1 @@
+"""What is analysed: distributions, responses and limits, and their compiled forms."""

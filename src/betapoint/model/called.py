@@ -1,0 +1,172 @@
+"""The evaluator for a model with calls in it: batches, a memory of points, and differences."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from betapoint._core.evaluator import Meter, PythonEvaluator
+from betapoint._core.program import Program
+from betapoint._types import Array
+from betapoint.model.functions import Call, Workers
+from betapoint.model.graph import plain_evaluator
+
+# A call's outputs, by the number of its stage and the bytes of its arguments. One for each run.
+Memory = dict[tuple[int, bytes], Array]
+
+
+class Stage(NamedTuple):
+    arguments: Program  # from the variables, the parameters and earlier calls' outputs
+    call: Call
+
+
+class CalledEvaluator(PythonEvaluator):
+    """A point counts as an evaluation when some call had to be made for it."""
+
+    def __init__(
+        self,
+        stages: Sequence[Stage],
+        last: Program,
+        used: NDArray[np.bool_],
+        parameters: Array,
+        meter: Meter,
+        memory: Memory,
+        workers: Workers,
+    ) -> None:
+        precision = max(stage.call.precision for stage in stages)
+        variables = len(used) - len(parameters)
+        tiles = 64 if all(stage.call.mode == "vectorized" for stage in stages) else 4
+        super().__init__(
+            variables, len(parameters), last.tape.responses, meter, precision, False, tiles
+        )
+        self._stages = [(plain_evaluator(stage.arguments), stage.call) for stage in stages]
+        self._last = plain_evaluator(last)
+        self._used, self._values = used, parameters
+        self._memory, self._workers = memory, workers
+
+    def values(self, x: Array) -> Array:
+        return self._evaluate(self._with_parameters(x))
+
+    def stream(self, x: Array) -> Array:
+        return self._evaluate(self._with_parameters(x), remember=False)
+
+    def _with_parameters(self, x: Array) -> Array:
+        fixed = np.broadcast_to(self._values[:, None], (self.parameters, np.shape(x)[1]))
+        return np.vstack([x, fixed])
+
+    def _evaluate(self, inputs: Array, remember: bool = True) -> Array:
+        count = inputs.shape[1]
+        charged = np.zeros(count, dtype=bool)
+        for number, (arguments_of, call) in enumerate(self._stages):
+            arguments = arguments_of.values(inputs)
+            outputs = np.full((len(call.outputs), count), np.nan)
+            # A call is not handed what an earlier step could not work out.
+            valid = np.flatnonzero(np.isfinite(arguments).all(axis=0))
+            new = valid
+            if remember:
+                keys = [(number, point.tobytes()) for point in arguments.T[valid] + 0.0]
+                missing = {k: i for k, i in zip(keys, valid, strict=True) if k not in self._memory}
+                new = np.fromiter(missing.values(), dtype=np.intp)
+            first = ~charged[new]
+            self.meter.spend(int(first.sum()))
+            charged[new] = True
+            done = 0
+            for piece in call.evaluate(arguments[:, new], self._workers) if len(new) else ():
+                outputs[:, new[done : done + piece.shape[1]]] = piece
+                self._workers.finished(int(first[done : done + piece.shape[1]].sum()))
+                done += piece.shape[1]
+            if remember and keys:
+                self._memory.update(zip(missing, outputs.T[new], strict=True))
+                outputs[:, valid] = np.transpose([self._memory[key] for key in keys])
+            inputs = np.vstack([inputs, outputs])
+        responses = self._last.values(inputs)
+        if remember:
+            self.meter.invalid += int((charged & ~np.isfinite(responses).all(axis=0)).sum())
+        else:
+            self.meter.spend(count - int(charged.sum()))
+        return responses
+
+    def jacobian(self, x: Array, scale: Array) -> Array:
+        return self._forward(x, np.r_[scale, np.zeros(self.parameters)])[:, : self.variables]
+
+    def parameter_jacobian(self, x: Array, scale: Array) -> Array:
+        return self._forward(x, np.r_[np.zeros(self.variables), scale])[:, self.variables :]
+
+    def _steps(self, centre: Array, scale: Array, root: int, factor: float) -> tuple[Array, Array]:
+        """The inputs that matter, and their steps as shares of `scale`.
+
+        An input's own rounding is taken as the model's noise, so an input that is large beside
+        its scatter gets a longer step. Nothing here depends on the units.
+        """
+        active = np.flatnonzero(self._used[: len(scale)] & (scale != 0) & np.isfinite(scale))
+        noise = self.precision * np.maximum(1, np.abs(centre[active] / scale[active]))
+        return active, np.minimum(factor * noise ** (1 / root), 0.5)
+
+    def _moved(self, centre: Array, active: Array, steps: Array) -> tuple[Array, Array]:
+        """The responses with each active input moved in turn, and the steps as rounded."""
+        points = np.repeat(centre[:, None], len(active), axis=1)
+        moved = centre[active] + steps
+        moved = np.where(moved == centre[active], np.nextafter(moved, steps * np.inf), moved)
+        points[active, np.arange(len(active))] = moved
+        return self._evaluate(points), moved - centre[active]
+
+    def _forward(self, x: Array, scale: Array) -> Array:
+        centre = np.r_[x, self._values]
+        y = self._evaluate(centre[:, None])
+        active, shares = self._steps(centre, scale, 2, 4)
+        slopes = np.zeros((self.responses, len(centre)))
+        with np.errstate(all="ignore"):
+            near, steps = self._moved(centre, active, shares * scale[active])
+            slopes[:, active] = (near - y) / steps
+            # Where the model gives out, look the other way.
+            lost = (~np.isfinite(near) & np.isfinite(y)).any(axis=0)
+            if lost.any():
+                near[:, lost], steps[lost] = self._moved(centre, active[lost], -steps[lost])
+                slopes[:, active] = (near - y) / steps
+            # Where a response is so large that its change drowned in rounding, step further.
+            depends = np.abs(near - y).max(axis=1, initial=0)
+            drowned = depends < self.precision ** (3 / 4) * np.abs(y[:, 0])
+            if (drowned & (depends > 0)).any() or (len(active) and not depends.any()):
+                further = np.minimum(1000, 0.5 / shares)
+                near, steps = self._moved(centre, active, steps * further)
+                slopes[np.ix_(drowned, active)] = ((near - y) / steps)[drowned]
+        return slopes
+
+    def _central(self, x: Array, scale: Array) -> tuple[Array, ...]:
+        """Parabolas through three points along each active variable."""
+        centre = np.r_[x, self._values]
+        y = self._evaluate(centre[:, None])
+        active, shares = self._steps(x, scale, 4, 8)
+        steps = shares * scale[active]
+        both, taken = self._moved(centre, np.r_[active, active], np.r_[steps, -steps])
+        with np.errstate(all="ignore"):
+            (ahead, behind), (up, down) = np.hsplit((both - y) / taken, 2), np.split(taken, 2)
+            bends = 2 * (ahead - behind) / (up - down)
+            return active, ahead - bends * up / 2, bends, up, down, y
+
+    def curvatures(self, x: Array, scale: Array) -> tuple[Array, Array]:
+        active, slopes, bends, *_ = self._central(x, scale)
+        full = np.zeros((2, self.responses, self.variables))
+        full[:, :, active] = slopes, bends
+        return full[0], full[1]
+
+    def hessians(self, x: Array, scale: Array, responses: Sequence[int]) -> Array:
+        active, slopes, bends, up, down, y = self._central(x, scale)
+        full = np.zeros((self.responses, self.variables, self.variables))
+        full[:, active, active] = bends
+        i, j = np.array(list(combinations(range(len(active)), 2)), dtype=int).reshape(-1, 2).T
+        # Opposite corners: their third-order errors cancel.
+        for step in (up, down):
+            points = np.repeat(x[:, None], len(i), axis=1)
+            alone = slopes * step + bends * step**2 / 2
+            for k in (i, j):
+                points[active[k], np.arange(len(i))] += step[k]
+            with np.errstate(all="ignore"):
+                mixed = (self.values(points) - y - alone[:, i] - alone[:, j]) / (step[i] * step[j])
+            full[:, active[i], active[j]] += mixed / 2
+        full[:, active[j], active[i]] = full[:, active[i], active[j]]
+        return full[list(responses)]

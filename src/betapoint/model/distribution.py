@@ -1,0 +1,219 @@
+"""What all distributions share: the ways to give their parameters, and their functions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cache, cached_property
+from itertools import combinations
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from betapoint import checks
+from betapoint._core import normal
+from betapoint._core.transform import Transform
+from betapoint._types import Array
+from betapoint.errors import ProblemError, unknown
+from betapoint.model.shapes import Marginal
+
+# A number, or a formula of design variables and constants.
+Parameter = float | str
+_DEVIATIONS = ("tolerance[0]", "tolerance[1]")
+
+
+class Distribution:
+    """A variable's scatter.
+
+    `mean` and `std` are those of the variable itself. `cv` may stand for `std`, and a drawing's
+    `nominal` and `tolerance` for both: the tolerance is a plus/minus or a pair of deviations, the
+    mean is the middle of that band, and the band is six standard deviations wide. Each family
+    also has native parameters. Any parameter may be a formula of design variables and constants.
+    """
+
+    family: ClassVar[str]  # its `dist` in a study file
+    _forms: ClassVar[tuple[str, ...]]  # sets of parameters; those in brackets are optional
+    _notes: tuple[str, ...] = ()  # warnings for each result that rests on it
+
+    def __init__(
+        self, mean: Parameter | None = None, std: Parameter | None = None, **parameters: Any
+    ) -> None:
+        given = {"mean": mean, "std": std, **parameters}
+        given = {key: value for key, value in given.items() if value is not None}
+        if frozenset(given) not in _accepted(self._forms):
+            raise self._unknown_form(given)
+        if "tolerance" in given and not isinstance(given["tolerance"], str | int | float | np.number):
+            given["tolerance"] = tuple(checks.sequence("tolerance", given["tolerance"]))
+            if len(given["tolerance"]) != 2:
+                raise ProblemError(
+                    "tolerance is one number, for plus or minus, or the lower and upper "
+                    f"deviations, as [-0.03, 0.01]; got {checks.shown(list(given['tolerance']))}."
+                )
+        self._given = given
+        if self._formulas():
+            self._numbers(dict.fromkeys(self._formulas(), 1.0))
+        else:
+            _ = self._marginal
+
+    def _unknown_form(self, given: Mapping[str, object]) -> ProblemError:
+        names = sorted(frozenset().union(*_accepted(self._forms)))
+        for key in given:
+            if key not in names:
+                return ProblemError(f"{self._a()} has an {unknown('parameter', key, names)}")
+        forms = "; or ".join(form.replace(" ", ", ") for form in self._forms)
+        return ProblemError(
+            f"{self._a()} takes {forms}. Got {', '.join(given) or 'nothing'}. "
+            "cv may stand for std, and nominal and tolerance for mean and std."
+        )
+
+    def _a(self) -> str:
+        return f"{'an' if self.family[0] == 'e' else 'a'} {self.family}"
+
+    def _flat(self) -> dict[str, Any]:
+        flat = dict(self._given)
+        if isinstance(flat.get("tolerance"), tuple):
+            flat.update(zip(_DEVIATIONS, flat.pop("tolerance"), strict=True))
+        return flat
+
+    def _formulas(self) -> dict[str, str]:
+        return {key: value for key, value in self._flat().items() if isinstance(value, str)}
+
+    def _numbers(self, values: Mapping[str, float]) -> dict[str, float]:
+        open_ended = self.family == "truncated_normal"
+        return {
+            key: checks.number(key, value, infinite=open_ended and key in ("lower", "upper"))
+            for key, value in (self._flat() | dict(values)).items()
+        }
+
+    def _resolve(self, values: Mapping[str, float]) -> Marginal:
+        """The variable, given the values of its formulas."""
+        p = self._numbers(values)
+        for key in ("std", "cv", "tolerance"):
+            if p.get(key, 0) < 0:
+                self._refuse(f"{key} >= 0", p[key])
+        if "cv" in p:
+            if p["mean"] == 0 and p["cv"]:
+                self._refuse("a mean other than 0 to go with cv", 0.0, "Give std instead.")
+            p["std"] = p.pop("cv") * abs(p["mean"])
+        if "nominal" in p:
+            half = p.pop("tolerance", 0.0)
+            low, high = p.pop(_DEVIATIONS[0], -half), p.pop(_DEVIATIONS[1], half)
+            if low > high:
+                self._refuse("the lower deviation first in tolerance", [low, high])
+            nominal = p.pop("nominal")
+            p = self._band(nominal + low, nominal + high, high - low) | p
+        try:
+            marginal = self._build(p)
+        except (OverflowError, ZeroDivisionError):
+            marginal = None
+        if marginal is None or not math.isfinite(marginal.location + marginal.scale):
+            self._refuse("less extreme parameters", p)
+        return marginal
+
+    def _band(self, lower: float, upper: float, width: float) -> dict[str, float]:
+        """The parameters that a tolerance band stands for."""
+        return {"mean": (lower + upper) / 2, "std": width / 6}
+
+    def _build(self, p: dict[str, float]) -> Marginal:
+        raise NotImplementedError
+
+    def _refuse(self, rule: str, value: object, way_out: str = "") -> NoReturn:
+        raise ProblemError(f"{self._a()} needs {rule}, got {checks.shown(value)}. {way_out}".strip())
+
+    def _positive(self, p: Mapping[str, float], key: str) -> float:
+        if not p[key] > 0:
+            self._refuse(f"{key} > 0", p[key])
+        return p[key]
+
+    @cached_property
+    def _marginal(self) -> Marginal:
+        if self._formulas():
+            raise ProblemError(f"{self!r} has formulas in it, so it has values only in a Problem.")
+        return self._resolve({})
+
+    def __repr__(self) -> str:
+        listed = ", ".join(f"{key}={value!r}" for key, value in self._given.items())
+        return f"{type(self).__name__}({listed})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_marginal"}
+
+    @property
+    def mean(self) -> float:
+        return self._marginal.mean
+
+    @property
+    def std(self) -> float:
+        return self._marginal.std
+
+    @property
+    def skewness(self) -> float:
+        return self._marginal.shape.moments.skewness
+
+    @property
+    def kurtosis(self) -> float:
+        """3 for a normal distribution."""
+        return self._marginal.shape.moments.kurtosis
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self._marginal.lower, self._marginal.upper
+
+    def _through(self, values: ArrayLike, function: Callable[[Transform, Array], Array]) -> Any:
+        given = np.asarray(values, dtype=float)
+        with np.errstate(all="ignore"):
+            result = function(Transform([self._marginal.placement]), given.reshape(1, -1))
+        return result.reshape(given.shape) if given.ndim else float(result[0, 0])
+
+    def _normal_at(self, transform: Transform, x: Array) -> Array:
+        if self._marginal.scale == 0:
+            return np.where(x >= self.mean, np.inf, x * 0 - np.inf)
+        return transform.to_u(x)
+
+    def _quantile_at(self, transform: Transform, u: Array) -> Array:
+        x = transform.to_x_exactly(u)[0]
+        return np.select([u == -np.inf, u == np.inf, np.isnan(u)], [*self.support, np.nan], x)
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """The chance of a value at or below x."""
+        return self._through(x, lambda t, x: normal.cdfs(self._normal_at(t, x)))
+
+    def sf(self, x: ArrayLike) -> Any:
+        """The chance of a value above x, precise however small."""
+        return self._through(x, lambda t, x: normal.cdfs(-self._normal_at(t, x)))
+
+    def ppf(self, p: ArrayLike) -> Any:
+        """The inverse of `cdf`."""
+        return self._through(p, lambda t, p: self._quantile_at(t, normal.quantiles(p)))
+
+    def isf(self, p: ArrayLike) -> Any:
+        """The inverse of `sf`."""
+        return self._through(p, lambda t, p: self._quantile_at(t, -normal.quantiles(p)))
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density; 0 on a bound."""
+
+        def density(transform: Transform, x: Array) -> Array:
+            u = self._normal_at(transform, x)
+            back, slope = transform.to_x_exactly(u)
+            in_a_gap = np.abs(back - x) > 1e-6 * slope + 1e-13 * np.abs(x)
+            return np.where(np.isinf(u) | in_a_gap, 0, np.exp(-u * u / 2) / math.tau**0.5 / slope)
+
+        return self._through(x, density)
+
+
+@cache
+def _accepted(forms: tuple[str, ...]) -> frozenset[frozenset[str]]:
+    found = set()
+    for form in forms:
+        needed = frozenset(word for word in form.split() if word[0] != "[")
+        optional = [word[1:-1] for word in form.split() if word[0] == "["]
+        spellings = [needed]
+        if "std" in needed:
+            spellings += [needed - {"std"} | {"cv"}]
+            spellings += [needed - {"mean", "std"} | {"nominal", "tolerance"}]
+        for count in range(len(optional) + 1):
+            for extra in combinations(optional, count):
+                found.update(spelling.union(extra) for spelling in spellings)
+    return frozenset(found)

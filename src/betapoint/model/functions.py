@@ -1,0 +1,227 @@
+"""Responses given as Python functions: how each is called, and whether it need be."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import sys
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from betapoint import checks
+from betapoint._types import Array
+from betapoint.errors import ProblemError, unknown
+from betapoint.model.graph import Expression
+from betapoint.model.tracing import trace
+
+EPSILON = sys.float_info.epsilon
+
+
+@dataclass(frozen=True)
+class BlackBox:
+    """A function that is never traced, and is called with floats, one point at a time.
+
+    Use it for a model that is costly or has side effects. Within a run no point is repeated,
+    except by sampling. Derivatives are taken by differences, with steps that suit `precision`,
+    the relative precision of the function's values: give 1e-6 for one that returns six digits.
+    A point at which it raises ValueError or ArithmeticError counts as invalid.
+
+    >>> BlackBox(lambda load, area: load / area).function(6.0, 2.0)
+    3.0
+    """
+
+    function: Callable[..., float]
+    _: KW_ONLY
+    precision: float = EPSILON
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise ProblemError(f"BlackBox needs a function, got {checks.shown(self.function)}.")
+        checks.fraction("precision", self.precision)
+
+
+class Workers(Protocol):
+    """What a run lends to the calls that it makes."""
+
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        """The results in order, perhaps worked out in parallel."""
+
+    def finished(self, points: int) -> None:
+        """Report progress."""
+
+    def note(self, key: str, sentence: str) -> None:
+        """Add a warning to the result, unless it has one with this key."""
+
+
+class Call(Protocol):
+    """A part of a model that the tape cannot hold."""
+
+    @property
+    def inputs(self) -> tuple[str, ...]: ...
+    @property
+    def outputs(self) -> tuple[str, ...]: ...
+    @property
+    def mode(self) -> str: ...
+    @property
+    def precision(self) -> float: ...
+
+    def evaluate(self, arguments: Array, workers: Workers) -> Iterator[Array]:
+        """Given a row for each input, yield (outputs, points) arrays in order as they finish."""
+
+
+@dataclass(frozen=True)
+class FunctionCall:
+    function: Callable[..., Any]
+    outputs: tuple[str, ...]
+    inputs: tuple[str, ...]
+    keywords: tuple[str, ...] = field(repr=False)  # the last inputs are passed under these names
+    mode: str = "scalar"
+    precision: float = EPSILON
+
+    def __call__(self, *values: Any) -> Any:
+        split = len(values) - len(self.keywords)
+        named = dict(zip(self.keywords, values[split:], strict=True))
+        with np.errstate(all="ignore"):
+            return self.function(*values[:split], **named)
+
+    def at(self, values: Sequence[float]) -> tuple[float, str]:
+        """The value at one point, and the reason if the function had none."""
+        try:
+            value = self(*values)
+        except (ValueError, ArithmeticError) as error:
+            return math.nan, f"{error!r} at {self._point(values)}"
+        except Exception as error:
+            error.add_note(f"raised by responses.{self.outputs[0]} at {self._point(values)}")
+            raise
+        if type(value) is not float:
+            array = np.asarray(value)
+            if array.size != 1 or array.dtype.kind not in "fiubc":
+                raise ProblemError(
+                    f"responses.{self.outputs[0]}: the function must return one number, "
+                    f"got {checks.shown(value)} at {self._point(values)}."
+                )
+            value = complex(array.item())
+            value = math.nan if value.imag else value.real
+        return value, ""
+
+    def _point(self, values: Sequence[float]) -> str:
+        shown = [f"{name}={value:.10g}" for name, value in zip(self.inputs, values, strict=True)]
+        return ", ".join(shown[:12]) + ", ..." * (len(shown) > 12)
+
+    def at_once(self, arguments: Array) -> Array | None:
+        """The values at all points from one call with arrays, if the function can do that."""
+        try:
+            values = np.asarray(self(*arguments.copy()))
+        except Exception:  # single points will show whether it is a real fault
+            return None
+        fits = values.shape == arguments.shape[1:] and values.dtype.kind in "fiub"
+        return values.astype(float) if fits else None
+
+    def evaluate(self, arguments: Array, workers: Workers) -> Iterator[Array]:
+        if self.mode == "vectorized":
+            # Enough pieces for a few workers; few enough that each call is worth making.
+            pieces = np.array_split(arguments, -(-arguments.shape[1] // 4096), axis=1)
+            for piece, values in zip(pieces, workers.map(self.at_once, pieces), strict=True):
+                yield from self._singly(piece, workers) if values is None else [values[None]]
+        else:
+            yield from self._singly(arguments, workers)
+
+    def _singly(self, arguments: Array, workers: Workers) -> Iterator[Array]:
+        for value, reason in workers.map(self.at, arguments.T.tolist()):
+            if reason:
+                name = self.outputs[0]
+                workers.note(f"raised {name}", f"The function for {name} raised {reason}.")
+            yield np.array([[value]])
+
+
+def function_call(
+    name: str, given: Callable[..., Any] | BlackBox, known: Collection[str], plain: Sequence[str]
+) -> FunctionCall:
+    """Match a function's arguments to `known` names. `**rest` takes the other `plain` ones."""
+    function = given.function if isinstance(given, BlackBox) else given
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        raise ProblemError(
+            "the function's arguments cannot be read. Wrap it: lambda a, b: f(a, b)."
+        ) from None
+    # Python stores an argument's name in this normal form.
+    spelled = {unicodedata.normalize("NFKC", item): item for item in known if not item.isascii()}
+    inputs: list[str] = []
+    keywords: list[str] = []
+    in_order = True
+    for parameter in parameters:
+        item = spelled.get(parameter.name, parameter.name)
+        if parameter.kind is parameter.VAR_KEYWORD:
+            taken = set(inputs)
+            rest = [other for other in plain if other not in taken]
+            inputs += rest
+            keywords += rest
+        elif parameter.kind is parameter.VAR_POSITIONAL:
+            in_order = False
+        elif item in known:
+            inputs.append(item)
+            if not in_order or parameter.kind is parameter.KEYWORD_ONLY:
+                keywords.append(parameter.name)
+        elif parameter.default is parameter.empty:
+            raise ProblemError(f"the function takes an {unknown('name', item, known)}")
+        else:
+            in_order = False
+    if not inputs and any(p.kind is p.VAR_POSITIONAL for p in parameters):
+        raise ProblemError("name the function's arguments after its inputs, or take **inputs.")
+    call = FunctionCall(function, (name,), tuple(inputs), tuple(keywords))
+    if isinstance(given, BlackBox):
+        return replace(call, mode="black_box", precision=given.precision)
+    return call
+
+
+def fastest_form(call: FunctionCall, probes: Array) -> tuple[Expression | FunctionCall, Array]:
+    """The trace, else the call on arrays, if it agrees with real calls at `probes`.
+
+    Also returns the function's values there.
+    """
+
+    def real(points: Any) -> Array:
+        return np.array([call.at(point)[0] for point in points])
+
+    try:
+        centre = call.at(probes[:, 0].tolist())[0]
+    except ProblemError:
+        raise
+    except Exception as error:
+        raise ProblemError(
+            f"responses.{call.outputs[0]}: the function raised {error!r} when called with floats."
+        ) from error
+    try:
+        values = np.r_[centre, real(probes.T[1:].tolist())]
+    except Exception:  # it guards its own range, which a trace would not do
+        return call, np.full(probes.shape[1], centre)
+
+    def agrees(candidate: Array | None) -> bool:
+        # NumPy's scalars differ from floats in what ~ and + do to comparisons.
+        if candidate is None:
+            return False
+        with suppress(Exception):
+            return _close(candidate, values) or _close(candidate, real(probes.T))
+        return False
+
+    expression = trace(call, call.inputs)
+    if expression is not None and agrees(expression.evaluate(probes)):
+        return expression, values
+    if agrees(call.at_once(probes)):
+        return replace(call, mode="vectorized"), values
+    return call, values
+
+
+def _close(candidate: Array, real: Array) -> bool:
+    finite = np.isfinite(real)
+    if (np.isfinite(candidate) != finite).any():
+        return False
+    size = np.abs(real[finite])
+    typical = np.median(size) if size.size else 0.0
+    return bool((np.abs(candidate[finite] - real[finite]) <= 1e-10 * (size + typical)).all())

@@ -1,0 +1,162 @@
+"""The expression graph that formulas and traced functions share, and its way onto a tape."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from betapoint._core.evaluator import Meter
+from betapoint._core.program import Program, TapeEvaluator
+from betapoint._core.tape import OPERATIONS, Tape, fold
+from betapoint._types import Array
+
+# Operations whose value or slope can jump.
+ROUGH = frozenset({"abs", "sign", "floor", "min", "max", "lt", "le", "eq", "ne", "where"})
+_COMMUTATIVE = frozenset({"add", "mul", "eq", "ne", "hypot"})
+# Up to here, repeated multiplication is faster than pow and within a few ulp of it.
+_LARGEST_EXPANDED_POWER = 16
+
+
+class Graph:
+    """Nodes are numbers, and an operation's operands always have smaller ones.
+
+    So every pass is a plain loop, however deep a formula is. Equal expressions get one node,
+    and operations on literals are done at once. No rewrite hides a NaN or reorders a sum.
+    """
+
+    def __init__(self) -> None:
+        self.ops: list[str] = []
+        self.operands: list[tuple[int, ...]] = []
+        self.inputs: dict[str, int] = {}
+        self.literals: dict[int, float] = {}
+        self._known: dict[tuple[object, ...], int] = {}
+
+    def _node(self, op: str, operands: tuple[int, ...], identity: object) -> int:
+        node = self._known.setdefault((op, identity), len(self.ops))
+        if node == len(self.ops):
+            self.ops.append(op)
+            self.operands.append(operands)
+        return node
+
+    def input(self, name: str) -> int:
+        node = self.inputs[name] = self._node("input", (), name)
+        return node
+
+    def literal(self, value: float) -> int:
+        node = self._node("literal", (), value.hex())
+        self.literals[node] = value
+        return node
+
+    def apply(self, op: str, *operands: int) -> int:
+        """The node for an operation of the tape, or for "gt", "ge", "degrees" or "radians"."""
+        if op in ("gt", "ge"):
+            op, operands = "l" + op[1], operands[::-1]
+        elif op in ("degrees", "radians"):
+            op, operands = "mul", (operands[0], self.literal(getattr(math, op)(1)))
+        first, last = self.literals.get(operands[0]), self.literals.get(operands[-1])
+        if first is not None and all(node in self.literals for node in operands):
+            values = [self.literals[node] for node in operands] + [0.0, 0.0]
+            return self.literal(fold(OPERATIONS[op], *values[:3]))
+        simpler = self._simplified(op, operands, first, last)
+        if simpler is not None:
+            return simpler
+        if op in _COMMUTATIVE and operands[0] > operands[1]:
+            operands = operands[::-1]
+        return self._node(op, operands, operands)
+
+    def _simplified(
+        self, op: str, operands: tuple[int, ...], first: float | None, last: float | None
+    ) -> int | None:
+        a, b = operands[0], operands[-1]
+        if (op, last) in (("add", 0), ("sub", 0), ("mul", 1), ("div", 1), ("pow", 1)):
+            return a
+        if (op, first) in (("add", 0), ("mul", 1)):
+            return b
+        if op == "mul" and a == b:
+            return self.apply("square", a)
+        if op == "neg" and self.ops[a] == "neg":
+            return self.operands[a][0]
+        if op == "div" and last and 1e-300 < last < 1e300 and math.frexp(last)[0] == 0.5:
+            return self.apply("mul", a, self.literal(1 / last))
+        if op == "where" and first is not None and not math.isnan(first):
+            return operands[1] if first else b
+        if op == "pow" and last == 0.5:
+            return self.apply("sqrt", a)
+        if op == "pow" and last and last.is_integer() and abs(last) <= _LARGEST_EXPANDED_POWER:
+            power = a
+            for digit in f"{abs(int(last)):b}"[1:]:
+                power = self.apply("square", power)
+                if digit == "1":
+                    power = self.apply("mul", power, a)
+            return power if last > 0 else self.apply("div", self.literal(1.0), power)
+        return None
+
+    def reached(self, roots: Iterable[int]) -> list[int]:
+        """The nodes that `roots` need, in order."""
+        found = set(roots)
+        pending = list(found)
+        while pending:
+            for operand in self.operands[pending.pop()]:
+                if operand not in found:
+                    found.add(operand)
+                    pending.append(operand)
+        return sorted(found)
+
+    def include(self, expression: Expression, nodes: Mapping[str, int]) -> int:
+        """Copy an expression in, with its inputs replaced by `nodes`."""
+        other = expression.graph
+        here = {node: nodes[name] for name, node in other.inputs.items()}
+        for node in other.reached([expression.root]):
+            if node in other.literals:
+                here[node] = self.literal(other.literals[node])
+            elif node not in here:
+                here[node] = self.apply(other.ops[node], *[here[n] for n in other.operands[node]])
+        return here[expression.root]
+
+    def tape(
+        self, variables: Sequence[int], parameters: Sequence[int], outputs: Sequence[int]
+    ) -> Tape:
+        """Code for `outputs`, with all that depends on no variable moved to the front."""
+        varying = set(variables)
+        literals, fixed, moving = [], [], []
+        for node in self.reached(outputs):
+            if node in self.literals:
+                literals.append(node)
+            elif not varying.isdisjoint(self.operands[node]):
+                varying.add(node)
+                moving.append(node)
+            elif self.operands[node]:
+                fixed.append(node)
+        order = [*variables, *parameters, *literals, *fixed, *moving]
+        slot = {node: place for place, node in enumerate(order)}
+        code = []
+        for node in fixed + moving:
+            taken = [slot[operand] for operand in self.operands[node]]
+            code.append([OPERATIONS[self.ops[node]], slot[node], *(taken + taken[:1] * 2)[:3]])
+        values = [self.literals[node] for node in literals]
+        ends = [slot[node] for node in outputs]
+        return Tape(len(variables), len(parameters), values, code, len(fixed), ends)
+
+
+class Expression(NamedTuple):
+    """One value, in a graph of its own whose inputs are the names that it uses."""
+
+    graph: Graph
+    root: int
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(self.graph.inputs)
+
+    def evaluate(self, arguments: Array) -> Array:
+        """Its values, given a row for each input."""
+        tape = self.graph.tape(list(self.graph.inputs.values()), [], [self.root])
+        return plain_evaluator(Program(tape)).values(arguments)[0]  # type: ignore[no-any-return]
+
+
+def plain_evaluator(program: Program) -> TapeEvaluator:
+    """For a program without parameters, whose points count against no budget."""
+    return TapeEvaluator(program, np.empty(0), Meter())

@@ -1,0 +1,183 @@
+"""A problem: everything that the methods need to know, checked and compiled once."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+
+from betapoint import checks
+from betapoint._core.points import Points
+from betapoint._core.tally import Criteria
+from betapoint._types import Array
+from betapoint.errors import ProblemError, listing, located, unknown
+from betapoint.frozen import Frozen
+from betapoint.model import nataf
+from betapoint.model.adapted import as_distribution
+from betapoint.model.design_variable import Design, read_design
+from betapoint.model.distribution import Distribution
+from betapoint.model.limits import Limit, Limits, read_limits, sides_of
+from betapoint.model.responses import Model, Response
+from betapoint.model.space import Instance, Space
+
+_GIVEN = ("variables", "responses", "limits", "correlation", "constants", "design", "title")
+
+
+class Problem:
+    """A model, the scatter of its inputs and its limits. Immutable, picklable and thread-safe.
+
+    A response is a formula, a `BlackBox`, or a function whose arguments are named after the
+    inputs and responses that it uses. A function is called a few times here: it is traced into
+    compiled code if the trace agrees with those calls, and the values of its globals are then
+    fixed. `correlation` is Pearson's, between the variables themselves.
+
+    >>> import betapoint as bp
+    >>> bp.Problem(
+    ...     variables={"R": bp.Normal(4, 1), "S": bp.Normal(2, 1)},
+    ...     responses={"g": "R - S"},
+    ...     limits={"g": bp.Limits(lower=0)},
+    ... )
+    Problem(variables: R, S; responses: g; limits: g.lower)
+    """
+
+    variables: Mapping[str, Distribution]
+    responses: Mapping[str, Response]
+    limits: Mapping[str, Limits]
+    correlation: Mapping[tuple[str, str], float]
+    constants: Mapping[str, float]
+    design: Mapping[str, Design]
+    title: str
+
+    # For the methods.
+    _space: Space
+    _start: Instance
+    _model: Model
+    _limits: tuple[Limit, ...]
+    _cut_sets: tuple[tuple[int, ...], ...]  # it fails when all the limits of some set are broken
+    _criteria: Criteria
+    _notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        *,
+        variables: Mapping[str, Any] | None = None,
+        responses: Mapping[str, Response],
+        limits: Mapping[str, Limits | Mapping[str, float]] | None = None,
+        correlation: Mapping[tuple[str, str], float] | None = None,
+        constants: Mapping[str, float] | None = None,
+        design: Mapping[str, Design | Mapping[str, Any]] | None = None,
+        title: str = "",
+    ) -> None:
+        names = _names(variables=variables, design=design, constants=constants, responses=responses)
+        if not responses:
+            raise ProblemError("responses: a problem needs at least one.")
+        if not isinstance(title, str):
+            raise ProblemError(f"title must be text, got {checks.shown(title)}.")
+        keep = vars(self).update
+        keep(
+            title=title,
+            variables=_read_variables(variables or {}),
+            design=Frozen(read_design(design)),
+            constants=Frozen(
+                (name, checks.number(f"constants.{name}", value))
+                for name, value in (constants or {}).items()
+            ),
+            responses=Frozen(responses),
+            limits=Frozen(read_limits(limits, list(responses))),
+            correlation=Frozen(nataf.read_pairs(correlation, list(variables or {}))),
+        )
+        start = {name: item.start for name, item in self.design.items()} | dict(self.constants)
+        keep(_space=Space(self.variables, self.correlation, list(start), names))
+        keep(_start=self._space.at(np.array(list(start.values()), dtype=float)))
+        _ = self._start.transform  # refuses an impossible correlation now
+        sides = sides_of(self.limits, list(responses))
+        cut_sets = tuple((k,) for k in range(len(sides)))
+        keep(
+            _model=Model(list(self.variables), list(start), responses, self._probes),
+            _limits=sides,
+            _cut_sets=cut_sets,
+            _criteria=Criteria([side[1:] for side in sides], cut_sets),
+            _notes=tuple(
+                f"variables.{name}: {note}"
+                for name, item in self.variables.items()
+                for note in item._notes
+            ),
+        )
+
+    def _probes(self) -> dict[str, Array]:
+        """Values of every input, from the centre out to the tails and across the design's range."""
+        spread = np.array([0, 1, 1, 1, 2, 2, 3, 3])
+        count = len(self.variables)
+        u = Points(count + len(self._start.parameters), 0).take(0, len(spread)) * spread
+        x = self._start.transform.to_x_exactly(u[:count].clip(-5, 5))[0]
+        parameters = self._start.parameters[:, None] * (1 + 0.01 * u[count:].clip(-5, 5))
+        for row, item, shift in zip(parameters, self.design.values(), u[count:], strict=False):
+            if item.choices:
+                row[:] = np.resize(item.choices, len(row))
+            elif item.lower is not None and item.upper is not None:
+                row[1:] = item.lower + (item.upper - item.lower) * (1 + np.sin(shift[1:])) / 2
+        # Constants are left as they are: one may be a count or a switch.
+        parameters[len(self.design) :] = self._start.parameters[len(self.design) :, None]
+        names = (*self.variables, *self.design, *self.constants)
+        return dict(zip(names, np.vstack([x, parameters]), strict=True))
+
+    def _at(self, at: Mapping[str, float] | None) -> Instance:
+        """The variables with some design values or constants overridden."""
+        if at is None:
+            return self._start
+        names = self._model.parameters
+        parameters = self._start.parameters.copy()
+        for name, value in checks.table("at", at).items():
+            if name not in names:
+                raise ProblemError(f"at: {unknown('design variable or constant', name, names)}")
+            parameters[names.index(name)] = checks.number(f"at.{name}", value)
+        return self._space.at(parameters, self._start)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("a Problem cannot be changed; pass at={...} to a method instead")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A traced function travels as its trace, so that a lambda is no obstacle.
+        given = {name: getattr(self, name) for name in _GIVEN}
+        given["responses"] = dict(self.responses) | self._model.traces
+        return partial(Problem, **given), ()
+
+    def __repr__(self) -> str:
+        parts = {
+            "variables": self.variables,
+            "design": self.design,
+            "responses": self.responses,
+            "limits": [limit.name for limit in self._limits],
+        }
+        return f"Problem({'; '.join(f'{k}: {listing(v)}' for k, v in parts.items() if v)})"
+
+
+def _names(**sections: object) -> dict[str, str]:
+    """The section of each name. They must be distinct, and fit for a formula."""
+    found: dict[str, str] = {}
+    for section, given in sections.items():
+        for name in checks.table(section, given):
+            if not (isinstance(name, str) and name.isidentifier()):
+                raise ProblemError(
+                    f"{section}: {checks.shown(name)} cannot be a name. Use letters, digits and "
+                    "underscores, and no digit first."
+                )
+            if found.setdefault(name, section) != section:
+                raise ProblemError(f"{section}.{name}: the name is already used in {found[name]}.")
+    return found
+
+
+def _read_variables(given: Mapping[str, Any]) -> Frozen[str, Distribution]:
+    found = {}
+    adapted: dict[int, Distribution] = {}  # one table for an object that many variables share
+    for name, item in given.items():
+        if id(item) not in adapted:
+            with located(f"variables.{name}"):
+                adapted[id(item)] = as_distribution(item)
+        found[name] = adapted[id(item)]
+    return Frozen(found)

@@ -1,0 +1,194 @@
+"""Compiles a problem's responses into one model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from betapoint import checks
+from betapoint._core.evaluator import Evaluator, Meter
+from betapoint._core.program import Program, TapeEvaluator
+from betapoint._types import Array
+from betapoint.errors import ProblemError, located, unknown
+from betapoint.frozen import Frozen
+from betapoint.model.called import CalledEvaluator, Memory, Stage
+from betapoint.model.formula import parse
+from betapoint.model.functions import (
+    BlackBox,
+    Call,
+    FunctionCall,
+    Workers,
+    fastest_form,
+    function_call,
+)
+from betapoint.model.graph import ROUGH, Expression, Graph
+
+Response = str | Callable[..., Any] | BlackBox
+
+
+class Model:
+    """The responses as functions of the variables and the parameters (design, then constants).
+
+    A model without calls is one tape. One with calls is a row of stages, each a tape that gives
+    a call its arguments, and a last tape that gives the responses.
+    """
+
+    def __init__(
+        self,
+        variables: Sequence[str],
+        parameters: Sequence[str],
+        responses: Mapping[str, Response | Expression],
+        probes: Callable[[], dict[str, Array]],
+    ) -> None:
+        """`probes` gives typical values of the inputs, at which to check traces."""
+        self.variables, self.parameters = tuple(variables), tuple(parameters)
+        self.responses = tuple(responses)
+        plain = (*variables, *parameters)
+        known = dict.fromkeys((*plain, *responses))
+        parts = {name: _read(name, given, known, plain) for name, given in responses.items()}
+        order = _in_order(parts)
+        if any(isinstance(part, FunctionCall) and part.mode == "scalar" for part in parts.values()):
+            _speed_up(parts, order, probes())
+        self.traces = {
+            name: part
+            for name, part in parts.items()
+            if isinstance(part, Expression) and not isinstance(responses[name], str)
+        }
+        self.modes = Frozen(
+            (name, "traced" if name in self.traces else getattr(part, "mode", "formula"))
+            for name, part in parts.items()
+        )
+        self.graph = Graph()
+        self.nodes = {name: self.graph.input(name) for name in plain}
+        self.stages: list[Stage] = []
+        self._arguments: dict[int, list[int]] = {}  # of the call behind each of its outputs
+        leaves = list(self.nodes.values())
+        for name in order:
+            self._add(name, parts[name], leaves)
+        roots = [self.nodes[name] for name in responses]
+        split = len(leaves) if self.stages else len(variables)
+        self.program = Program(self.graph.tape(leaves[:split], leaves[split:], roots))
+
+    def _add(self, name: str, part: Expression | Call, leaves: list[int]) -> None:
+        if isinstance(part, Expression):
+            node = self.nodes[name] = self.graph.include(part, self.nodes)
+            value = self.graph.literals.get(node, 0.0)
+            if not math.isfinite(value):
+                raise ProblemError(f"responses.{name}: it is {value}, whatever the inputs are.")
+        elif name not in self.nodes:
+            arguments = [self.nodes[item] for item in part.inputs]
+            self.stages.append(Stage(Program(self.graph.tape(leaves, [], arguments)), part))
+            for output in part.outputs:
+                node = self.nodes[output] = self.graph.input(output)
+                self._arguments[node] = arguments
+                leaves.append(node)
+
+    @property
+    def compiled(self) -> bool:
+        """It runs without Python: points are cheap, and derivatives exact."""
+        return not self.stages
+
+    @property
+    def costly(self) -> bool:
+        """Some part of it is called point by point."""
+        return any(stage.call.mode != "vectorized" for stage in self.stages)
+
+    def evaluator(
+        self, parameters: Array, meter: Meter, memory: Memory, workers: Workers
+    ) -> Evaluator:
+        if self.compiled:
+            return TapeEvaluator(self.program, parameters, meter)
+        return CalledEvaluator(
+            self.stages, self.program, self.used, parameters, meter, memory, workers
+        )
+
+    def _reached(self, responses: Collection[str]) -> set[int]:
+        """The nodes behind these responses, through calls too."""
+        found: set[int] = set()
+        roots = [self.nodes[name] for name in responses]
+        while roots:
+            new = set(self.graph.reached(roots)) - found
+            found |= new
+            roots = [argument for node in new for argument in self._arguments.get(node, ())]
+        return found
+
+    def uses(self, responses: Collection[str]) -> NDArray[np.bool_]:
+        """For each variable and then each parameter, whether these responses depend on it."""
+        found = self._reached(responses)
+        names = self.variables + self.parameters
+        return np.array([self.nodes[name] in found for name in names], dtype=bool)
+
+    @cached_property
+    def used(self) -> NDArray[np.bool_]:
+        return self.uses(self.responses)
+
+    @cached_property
+    def rough(self) -> frozenset[str]:
+        """The responses with a kink or a jump in the variables, as far as the graph shows."""
+        varying = {self.nodes[name] for name in self.variables}
+        rough: set[int] = set()
+        for node, op in enumerate(self.graph.ops):
+            operands = self._arguments.get(node, self.graph.operands[node])
+            if not varying.isdisjoint(operands):
+                varying.add(node)
+                switches = op in ROUGH and (op != "where" or operands[0] in varying)
+                if switches or not rough.isdisjoint(operands):
+                    rough.add(node)
+        return frozenset(name for name in self.responses if self.nodes[name] in rough)
+
+
+def read_formula(text: str, known: Collection[str]) -> Expression:
+    """A formula that uses only `known` names."""
+    expression = parse(text, known)
+    for item in expression.graph.inputs:
+        if item not in known:
+            raise ProblemError(unknown("name", item, known))
+    return expression
+
+
+def _read(
+    name: str, given: object, known: Collection[str], plain: Sequence[str]
+) -> Expression | Call:
+    with located(f"responses.{name}"):
+        if isinstance(given, str):
+            return read_formula(given, known)
+        if isinstance(given, Expression):
+            return given
+        if isinstance(given, BlackBox) or callable(given):
+            return function_call(name, given, known, plain)
+        raise ProblemError(
+            f"a response is a formula in quotes or a function, got {checks.shown(given)}."
+        )
+
+
+def _in_order(parts: Mapping[str, Expression | Call]) -> list[str]:
+    needs = {name: [item for item in part.inputs if item in parts] for name, part in parts.items()}
+    try:
+        return list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        raise ProblemError(
+            f"responses.{circle[0]}: the definition is circular: {' -> '.join(circle)}."
+        ) from None
+
+
+def _speed_up(
+    parts: dict[str, Expression | Call], order: Sequence[str], values: dict[str, Array]
+) -> None:
+    """Replace each plain function by its fastest faithful form."""
+    count = len(next(iter(values.values()), [0.0]))
+    for place, name in enumerate(order):
+        part = parts[name]
+        arguments = np.array([values[item] for item in part.inputs]).reshape(len(part.inputs), count)
+        if isinstance(part, Expression):
+            values[name] = part.evaluate(arguments)
+        elif isinstance(part, FunctionCall) and part.mode == "scalar":
+            parts[name], values[name] = fastest_form(part, arguments)
+        else:  # too costly to ask, and any values serve to check what follows
+            values[name] = np.exp(np.sin(place + np.arange(count)))

@@ -1,0 +1,98 @@
+"""The random variables of a problem, as they follow its design variables and constants."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from betapoint._core.program import Program
+from betapoint._core.transform import Transform
+from betapoint._types import Array
+from betapoint.errors import ProblemError, located
+from betapoint.model import nataf
+from betapoint.model.distribution import Distribution
+from betapoint.model.graph import Graph, plain_evaluator
+from betapoint.model.responses import read_formula
+from betapoint.model.shapes import Marginal
+
+
+class Space:
+    def __init__(
+        self,
+        variables: Mapping[str, Distribution],
+        pairs: Mapping[tuple[str, str], float],
+        parameters: Sequence[str],
+        others: Collection[str],
+    ) -> None:
+        """`others` are the remaining names of the problem, which a parameter may not use."""
+        self.names = tuple(variables)
+        self.groups = nataf.find_groups(pairs, self.names)
+        self._distributions = tuple(variables.values())
+        graph = Graph()
+        nodes = {name: graph.input(name) for name in parameters}
+        known = dict.fromkeys((*parameters, *others))
+        roots: list[int] = []
+        self._outputs: dict[int, dict[str, int]] = {}  # by variable, then by parameter's name
+        self.followers: dict[str, set[int]] = {name: set() for name in parameters}
+        for i, (name, distribution) in enumerate(variables.items()):
+            for key, text in distribution._formulas().items():
+                with located(f"variables.{name}.{key}"):
+                    expression = read_formula(text, known)
+                    for item in expression.inputs:
+                        if item not in nodes:
+                            raise ProblemError(
+                                "a distribution's parameter may use design variables and "
+                                f'constants, and "{item}" is neither.'
+                            )
+                        self.followers[item].add(i)
+                self._outputs.setdefault(i, {})[key] = len(roots)
+                roots.append(graph.include(expression, nodes))
+        self._program = Program(graph.tape(list(nodes.values()), [], roots)) if roots else None
+
+    def at(self, parameters: Array, like: Instance | None = None) -> Instance:
+        """The variables at these values. Those that they leave as in `like` are not built again."""
+        if like is None:
+            changed: Collection[int] = range(len(self.names))
+        else:
+            moved = zip(self.followers.values(), parameters != like.parameters, strict=True)
+            changed = set().union(*(followers for followers, differs in moved if differs))
+        marginals = dict(enumerate(like.marginals)) if like else {}
+        values = []
+        if changed and self._program:
+            values = plain_evaluator(self._program).value(parameters).tolist()
+        for i in changed:
+            distribution, outputs = self._distributions[i], self._outputs.get(i)
+            if outputs is None:
+                marginals[i] = distribution._marginal
+                continue
+            try:
+                marginals[i] = distribution._resolve({k: values[j] for k, j in outputs.items()})
+            except ProblemError as error:
+                raise ProblemError(f"variables.{self.names[i]}: {error}") from None
+        instance = Instance(self, parameters, list(marginals.values()))
+        if like and not changed:
+            instance.transform = like.transform
+        return instance
+
+
+class Instance:
+    """The variables at one set of parameter values: the design variables, then the constants."""
+
+    def __init__(self, space: Space, parameters: Array, marginals: Sequence[Marginal]) -> None:
+        self.space, self.parameters, self.marginals = space, parameters, marginals
+
+    @cached_property
+    def transform(self) -> Transform:
+        mixing = nataf.mixing(self.space.groups, self.marginals, self.space.names)
+        return Transform([marginal.placement for marginal in self.marginals], mixing)
+
+    @cached_property
+    def means(self) -> Array:
+        """NaN for a variable that has none, as with `stds`."""
+        return np.array([marginal.mean for marginal in self.marginals], dtype=float)
+
+    @cached_property
+    def stds(self) -> Array:
+        return np.array([marginal.std for marginal in self.marginals], dtype=float)

@@ -1,0 +1,221 @@
+"""One call of a method. Every method has this form:
+
+    def method(problem, *, own_option=..., **options: Unpack[Options]) -> Result:
+        run = Run(problem, method, options)
+        ...                 # check the method's own options; evaluate nothing
+        with run:
+            ...             # the work
+            return run.result(Result, ...)
+
+So `check_options` can try a method's options without running it.
+"""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from types import TracebackType
+from typing import Any, TypedDict, TypeVar
+
+from betapoint import checks
+from betapoint._core.evaluator import Evaluator, Meter
+from betapoint._core.program import Program, TapeEvaluator
+from betapoint._types import Array
+from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, unknown
+from betapoint.model.called import Memory
+from betapoint.model.problem import Problem
+from betapoint.model.space import Instance
+from betapoint.results import Result
+from betapoint.runner.pool import Pool
+from betapoint.runner.progress import Bar
+
+A = TypeVar("A")
+B = TypeVar("B")
+R = TypeVar("R", bound=Result)
+
+
+class Options(TypedDict, total=False):
+    """The options of every method. docs/python.md explains them."""
+
+    at: Mapping[str, float] | None
+    threads: int | None
+    executor: Any
+    progress: bool | Callable[[int, int | None], object] | None
+    max_evaluations: int | None
+
+
+_SHARED = frozenset(Options.__annotations__)
+_DRY = "only check the options"
+
+
+class _UnknownOptionError(ProblemError, TypeError):
+    pass
+
+
+class _OptionsAreGood(Exception):
+    pass
+
+
+def _own_options(method: Callable[..., Any]) -> list[inspect.Parameter]:
+    return [p for p in inspect.signature(method).parameters.values() if p.kind is p.KEYWORD_ONLY]
+
+
+def check_options(method: Callable[..., Any], problem: Problem, options: Mapping[str, Any]) -> None:
+    """Raise the ProblemError that this call would raise before its first evaluation."""
+    own = _own_options(method)
+    _refuse_unknown(method, set(options) - {p.name for p in own})
+    for parameter in own:
+        if parameter.default is parameter.empty and parameter.name not in options:
+            raise ProblemError(f'{method.__name__} needs the option "{parameter.name}".')
+    with suppress(_OptionsAreGood):
+        method(problem, **options, **{_DRY: True})
+
+
+def _refuse_unknown(method: Callable[..., Any], names: Iterable[str]) -> None:
+    for name in sorted(set(names) - _SHARED - {_DRY}):
+        known = [p.name for p in _own_options(method)] + sorted(_SHARED)
+        raise _UnknownOptionError(f"{method.__name__} has an {unknown('option', name, known)}")
+
+
+class Run:
+    """Holds what the steps of one call share: a budget, a memory of costly points, warnings."""
+
+    def __init__(self, problem: Problem, method: Callable[..., Any], options: Options) -> None:
+        if not isinstance(problem, Problem):
+            raise ProblemError(f"{method.__name__} needs a Problem, got {checks.shown(problem)}.")
+        if not _SHARED.issuperset(options):
+            _refuse_unknown(method, options)
+        self.problem, self.name, self._dry = problem, method.__name__, _DRY in options
+        self.instance = problem._at(options.get("at"))
+        self.at = options.get("at") or {}
+        self.budget = options.get("max_evaluations")
+        if self.budget is not None:
+            self.budget = checks.whole("max_evaluations", self.budget)
+        self.meter = Meter(self.budget)
+        self.memory: Memory = {}
+        self.notes = dict(zip(problem._notes, problem._notes, strict=True))
+        self._pool = _pool(problem, options.get("threads"), options.get("executor"))
+        progress = options.get("progress")
+        if progress is not None and not callable(progress):
+            progress = Bar(self.name) if checks.flag("progress", progress) else None
+        self._progress = progress
+        self._done = 0
+        self._total: int | None = None
+
+    def __enter__(self) -> Run:
+        if self._dry:
+            raise _OptionsAreGood
+        return self
+
+    def __exit__(
+        self, kind: object, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._pool.close(wait=not isinstance(error, KeyboardInterrupt))
+        if isinstance(self._progress, Bar):
+            self._progress.close()
+        if isinstance(error, BudgetSpentError):
+            raise self.failure(str(error), "max_evaluations", error.result) from None
+
+    def needs_limits(self) -> None:
+        if not self.problem._limits:
+            raise ProblemError(f"limits: {self.name} needs at least one.")
+
+    @property
+    def remaining(self) -> int:
+        """Evaluations left in the budget; huge if there is none."""
+        return self.meter.limit - self.meter.evaluations
+
+    def evaluator(self, instance: Instance | None = None) -> Evaluator:
+        parameters = (instance or self.instance).parameters
+        return self.problem._model.evaluator(parameters, self.meter, self.memory, self)
+
+    def chunks(
+        self,
+        task: Callable[[Evaluator, A], B],
+        chunks: Iterable[A],
+        instance: Instance | None = None,
+    ) -> Iterator[B]:
+        """`task(evaluator, chunk)` for each chunk, in order. `task` must be picklable.
+
+        For a compiled model the chunks are spread over the workers, and the caller keeps their
+        sum within `remaining`. For one with calls it is each block's calls that are spread.
+        """
+        model = self.problem._model
+        if not model.compiled:
+            yield from map(partial(task, self.evaluator(instance)), chunks)
+            return
+        job = _Job(task, model.program, (instance or self.instance).parameters)
+        for result, evaluations, invalid in self._pool.map(job, chunks):
+            self.meter.spend(evaluations)
+            self.meter.invalid += invalid
+            self.finished(evaluations)
+            yield result
+
+    def map(self, function: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
+        return self._pool.map(function, items)
+
+    def expect(self, points: int) -> None:
+        """Tell the progress bar that this many more points are coming."""
+        self._total = self._done + points
+
+    def finished(self, points: int) -> None:
+        self._done += points
+        if self._progress:
+            known = self._total is not None and self._done <= self._total
+            self._progress(self._done, self._total if known else None)
+
+    def note(self, key: str, sentence: str) -> None:
+        """Add a warning, unless there is one with this key."""
+        self.notes.setdefault(key, sentence)
+
+    def warn(self, sentence: str) -> None:
+        self.note(sentence, sentence)
+
+    def result(self, kind: type[R], **values: Any) -> R:
+        """A result, with all that the run itself knows filled in."""
+        return kind(
+            method=self.name,
+            evaluations=self.meter.evaluations,
+            invalid=self.meter.invalid,
+            evaluated_as=self.problem._model.modes,
+            warnings=tuple(self.notes.values()),
+            **values,
+        )
+
+    def failure(
+        self, sentence: str, status: str, partial_values: Mapping[str, Any] | None = None
+    ) -> ConvergenceError:
+        """The error to raise when there is no answer. `partial_values` go into its result."""
+        self.warn(sentence)
+        result = self.result(Result, status=status, **(partial_values or {}))
+        return ConvergenceError(f"{self.name}: {sentence}", result)
+
+
+@dataclass(frozen=True)
+class _Job:
+    """A task with what it needs to make its own evaluator, on any thread or machine."""
+
+    task: Callable[[Evaluator, Any], Any]
+    program: Program
+    parameters: Array
+
+    def __call__(self, chunk: Any) -> tuple[Any, int, int]:
+        meter = Meter()
+        result = self.task(TapeEvaluator(self.program, self.parameters, meter), chunk)
+        return result, meter.evaluations, meter.invalid
+
+
+def _pool(problem: Problem, threads: int | None, executor: Any) -> Pool:
+    if executor is not None:
+        if threads is not None:
+            raise ProblemError("give threads or executor, not both.")
+        if not hasattr(executor, "submit"):
+            got = checks.shown(executor)
+            raise ProblemError(f"executor must be one of concurrent.futures, got {got}.")
+    if threads is not None:
+        return Pool(checks.whole("threads", threads, 1, 4096))
+    # A user's function may not be safe to call from two threads.
+    return Pool(None if problem._model.compiled else 1, executor)
