@@ -213,7 +213,8 @@ cdef class Map:
         cdef const double[::1] at = np.ravel(u).astype(float)
         result = np.empty((2, at.shape[0]))
         cdef double[:, ::1] out = result
-        cdef Placed placed = Placed(&self.standard, 1, [self.standard.lower, 0, self.standard.upper])
+        cdef const Standard* s = &self.standard
+        cdef Placed placed = Placed(s, 1, [s.lower, 0, s.upper])
         cdef Py_ssize_t i
         for i in range(at.shape[0]):
             out[0, i] = placed_value(&placed, at[i], &out[1, i])

@@ -16,7 +16,7 @@ cdef Borrowed loops[<int>cpu.OP_COUNT]
 
 
 cdef int borrow(int op, cnp.ufunc function) except -1:
-    cdef int index = function.types.index("d" * function.nin + "->d")
+    cdef int index = (<object>function).types.index("d" * function.nin + "->d")
     loops[op].loop = <void*>function.functions[index]
     loops[op].data = function.data[index] if function.data != NULL else NULL
     return 0

@@ -28,8 +28,8 @@ from betapoint.results import Result
 __version__ = "0.1.0"
 
 __all__ = [
-    "BetapointError",
     "Beta",
+    "BetapointError",
     "BlackBox",
     "ConvergenceError",
     "Design",

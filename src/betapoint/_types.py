@@ -1,6 +1,8 @@
 """Type aliases that every layer uses."""
 
-import numpy as np
+from typing import Any
+
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+# Of float64, unless it holds indices or flags.
+Array = NDArray[Any]

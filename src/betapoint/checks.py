@@ -25,7 +25,7 @@ def number(name: str, value: object, *, infinite: bool = False) -> float:
         try:
             value = float(value)
         except OverflowError:
-            value = math.inf if value > 0 else -math.inf
+            value = -math.inf if value < 0 else math.inf
     if not (math.isfinite(value) or (infinite and math.isinf(value))):
         raise ProblemError(f"{name} must be finite, got {value}.")
     return value

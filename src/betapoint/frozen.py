@@ -19,6 +19,9 @@ class Frozen(dict[K, V]):
     __setitem__ = __delitem__ = __ior__ = _refuse
     clear = pop = popitem = setdefault = update = _refuse
 
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
     def __missing__(self, key: K) -> NoReturn:
         raise KeyError(unknown("name", key, map(str, self)))
 

@@ -66,7 +66,9 @@ def monte_carlo(
     if samples is None:
         usual = usual_samples(problem) * (1 if rtol is None else 100)
         samples = min(run.remaining if rtol and run.budget else usual, run.remaining)
-    samples = checks.whole("samples", samples, 1, 2**62 if sampling == "random" else _LARGEST_DESIGN)
+    samples = checks.whole(
+        "samples", samples, 1, 2**62 if sampling == "random" else _LARGEST_DESIGN
+    )
     if samples > run.remaining and rtol is None:
         raise ProblemError(f"samples = {samples} is more than max_evaluations = {run.budget}.")
     with run:

@@ -89,6 +89,9 @@ def _precise_tail(
 ) -> Callable[[Array], Array]:
     """`tail`, but by integrating the density where SciPy has it only as 1 minus the other."""
 
+    def along(t: Any, start: Any, step: Any) -> Any:
+        return pdf(start + step * t)
+
     def precise(x: Array) -> Array:
         from scipy.integrate import tanhsinh
 
@@ -100,9 +103,7 @@ def _precise_tail(
                 step, last = end - start, 1.0
             else:
                 step, last = np.copysign(np.maximum(spread, np.abs(start) / 8), end), math.inf
-            found = tanhsinh(
-                lambda t, a, b: pdf(a + b * t), 0, last, args=(start, step), rtol=1e-13, maxlevel=6
-            )
+            found = tanhsinh(along, 0, last, args=(start, step), rtol=1e-13, maxlevel=6)
             integral = found.integral * np.abs(step)
             trusted = (found.error <= 1e-9 * found.integral) & (abs(integral - p[coarse]) < 1e-13)
             p[coarse] = np.where(trusted, integral, p[coarse])

@@ -39,9 +39,13 @@ class Design:
             if self.start not in choices:
                 raise ProblemError(f"start must be one of {list(choices)}, got {self.start:g}.")
         if self.lower is not None and self.upper is not None and self.lower > self.upper:
-            raise ProblemError(f"lower must not exceed upper, got {self.lower:g} and {self.upper:g}.")
+            raise ProblemError(
+                f"lower must not exceed upper, got {self.lower:g} and {self.upper:g}."
+            )
         if self.lower is not None and self.start < self.lower:
-            raise ProblemError(f"start must be at least lower = {self.lower:g}, got {self.start:g}.")
+            raise ProblemError(
+                f"start must be at least lower = {self.lower:g}, got {self.start:g}."
+            )
         if self.upper is not None and self.start > self.upper:
             raise ProblemError(f"start must be at most upper = {self.upper:g}, got {self.start:g}.")
 

@@ -43,7 +43,9 @@ class Distribution:
         given = {key: value for key, value in given.items() if value is not None}
         if frozenset(given) not in _accepted(self._forms):
             raise self._unknown_form(given)
-        if "tolerance" in given and not isinstance(given["tolerance"], str | int | float | np.number):
+        if "tolerance" in given and not isinstance(
+            given["tolerance"], str | int | float | np.number
+        ):
             given["tolerance"] = tuple(checks.sequence("tolerance", given["tolerance"]))
             if len(given["tolerance"]) != 2:
                 raise ProblemError(
@@ -119,7 +121,9 @@ class Distribution:
         raise NotImplementedError
 
     def _refuse(self, rule: str, value: object, way_out: str = "") -> NoReturn:
-        raise ProblemError(f"{self._a()} needs {rule}, got {checks.shown(value)}. {way_out}".strip())
+        raise ProblemError(
+            f"{self._a()} needs {rule}, got {checks.shown(value)}. {way_out}".strip()
+        )
 
     def _positive(self, p: Mapping[str, float], key: str) -> float:
         if not p[key] > 0:
@@ -205,7 +209,7 @@ class Distribution:
 
 @cache
 def _accepted(forms: tuple[str, ...]) -> frozenset[frozenset[str]]:
-    found = set()
+    found: set[frozenset[str]] = set()
     for form in forms:
         needed = frozenset(word for word in form.split() if word[0] != "[")
         optional = [word[1:-1] for word in form.split() if word[0] == "["]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -109,7 +109,11 @@ class Weibull(_FromBelow):
     """
 
     family = "weibull"
-    _forms = ("mean std [lower]", "mean std shape", "shape scale [lower]")
+    _forms: ClassVar[tuple[str, ...]] = (
+        "mean std [lower]",
+        "mean std shape",
+        "shape scale [lower]",
+    )
 
     def _shape_of(self, parameter: float) -> Shape:
         return shapes.weibull(parameter)

@@ -24,10 +24,18 @@ _FUNCTIONS = {
 }
 _COMPARISON, _SIGN, _POWER = 1, 4, 5
 _OPERATORS = {
-    **{"<": ("lt", _COMPARISON), "<=": ("le", _COMPARISON), "==": ("eq", _COMPARISON)},
-    **{">": ("gt", _COMPARISON), ">=": ("ge", _COMPARISON), "!=": ("ne", _COMPARISON)},
-    **{"+": ("add", 2), "-": ("sub", 2), "*": ("mul", 3), "/": ("div", 3)},
-    **{"**": ("pow", _POWER), "^": ("pow", _POWER)},
+    "<": ("lt", _COMPARISON),
+    "<=": ("le", _COMPARISON),
+    "==": ("eq", _COMPARISON),
+    ">": ("gt", _COMPARISON),
+    ">=": ("ge", _COMPARISON),
+    "!=": ("ne", _COMPARISON),
+    "+": ("add", 2),
+    "-": ("sub", 2),
+    "*": ("mul", 3),
+    "/": ("div", 3),
+    "**": ("pow", _POWER),
+    "^": ("pow", _POWER),
 }
 _DIGITS = r"[0-9](?:_?[0-9])*"
 _TOKEN = re.compile(

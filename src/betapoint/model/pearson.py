@@ -16,6 +16,10 @@ from betapoint.model.distribution import Distribution, Parameter
 from betapoint.model.shapes import Marginal
 
 
+def _floats(values: ArrayLike) -> Any:
+    return float(values) if isinstance(values, int | float) else np.asarray(values, dtype=float)
+
+
 class Pearson(Distribution):
     """The one distribution of Pearson's (1895) system that has these four moments.
 
@@ -57,7 +61,7 @@ class Pearson(Distribution):
         return self._curve.type
 
     def _standard(self, x: ArrayLike) -> Any:
-        return ((x if isinstance(x, float) else np.asarray(x, dtype=float)) - self.mean) / self.std
+        return (_floats(x) - self.mean) / self.std
 
     def cdf(self, x: ArrayLike) -> Any:
         return self._curve.cdf(self._standard(x)) if self.std else super().cdf(x)
@@ -69,10 +73,10 @@ class Pearson(Distribution):
         return self._curve.pdf(self._standard(x)) / self.std if self.std else super().pdf(x)
 
     def ppf(self, p: ArrayLike) -> Any:
-        return self.mean + self.std * self._curve.ppf(p) if self.std else super().ppf(p)
+        return self.mean + self.std * self._curve.ppf(_floats(p)) if self.std else super().ppf(p)
 
     def isf(self, p: ArrayLike) -> Any:
-        return self.mean + self.std * self._curve.isf(p) if self.std else super().isf(p)
+        return self.mean + self.std * self._curve.isf(_floats(p)) if self.std else super().isf(p)
 
 
 class Measured(Pearson):

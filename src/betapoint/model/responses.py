@@ -185,7 +185,9 @@ def _speed_up(
     count = len(next(iter(values.values()), [0.0]))
     for place, name in enumerate(order):
         part = parts[name]
-        arguments = np.array([values[item] for item in part.inputs]).reshape(len(part.inputs), count)
+        arguments = np.array([values[item] for item in part.inputs]).reshape(
+            len(part.inputs), count
+        )
         if isinstance(part, Expression):
             values[name] = part.evaluate(arguments)
         elif isinstance(part, FunctionCall) and part.mode == "scalar":

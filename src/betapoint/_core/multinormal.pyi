@@ -1,0 +1,3 @@
+from numpy.typing import ArrayLike
+
+def orthant(correlation: ArrayLike, threshold: ArrayLike, points: int = 2048) -> float: ...
