@@ -1,5 +1,6 @@
 """Reliability analysis and design under uncertainty."""
 
+from betapoint.analysis.design_point.form import form
 from betapoint.analysis.monte_carlo import monte_carlo
 from betapoint.analysis.sigma import sigma
 from betapoint.errors import BetapointError, ConvergenceError, ProblemError
@@ -51,6 +52,7 @@ __all__ = [
     "TruncatedNormal",
     "Uniform",
     "Weibull",
+    "form",
     "monte_carlo",
     "sigma",
 ]

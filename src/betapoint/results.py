@@ -57,13 +57,25 @@ def chance_of_beta(beta: float) -> Chance:
 
 
 @dataclass(frozen=True, kw_only=True)
-class LimitResult(Record):
-    """One side of one response's limits.
+class DesignPoint(Record):
+    """A locally likeliest way to break a limit, at the distance `beta`.
 
-    `design_point` is the likeliest way to break it. `alpha` is the unit vector towards failure in
+    `alpha` is the unit vector towards failure in
     standard normal space: a positive entry is a load, a negative one a resistance, and the
     squares are shares of importance. With correlation, an entry also holds the variable's effect
     through those declared after it.
+    """
+
+    beta: float
+    design_point: Mapping[str, float]
+    alpha: Mapping[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LimitResult(Record):
+    """One side of one response's limits.
+
+    Where there are `design_points`, the nearest comes first and gives `design_point` and `alpha`.
     """
 
     pf: float | None = None
@@ -72,6 +84,7 @@ class LimitResult(Record):
     pf_interval: tuple[float, float] | None = None
     design_point: Mapping[str, float] | None = None
     alpha: Mapping[str, float] | None = None
+    design_points: tuple[DesignPoint, ...] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

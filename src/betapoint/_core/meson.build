@@ -19,6 +19,7 @@ modules = [
 
   'grid',
 
+  'margin',
   'search',
   'multinormal',
 ]
