@@ -3,6 +3,7 @@
 from betapoint.analysis.design_point.form import form
 from betapoint.analysis.monte_carlo import monte_carlo
 from betapoint.analysis.sigma import sigma
+from betapoint.analysis.taylor import taylor
 from betapoint.errors import BetapointError, ConvergenceError, ProblemError
 from betapoint.model.design_variable import Design
 from betapoint.model.families import (
@@ -55,4 +56,5 @@ __all__ = [
     "form",
     "monte_carlo",
     "sigma",
+    "taylor",
 ]
