@@ -1,6 +1,7 @@
 """Reliability analysis and design under uncertainty."""
 
 from betapoint.analysis.design_point.form import form
+from betapoint.analysis.full_factorial import full_factorial
 from betapoint.analysis.monte_carlo import monte_carlo
 from betapoint.analysis.sigma import sigma
 from betapoint.analysis.taylor import taylor
@@ -54,6 +55,7 @@ __all__ = [
     "Uniform",
     "Weibull",
     "form",
+    "full_factorial",
     "monte_carlo",
     "sigma",
     "taylor",

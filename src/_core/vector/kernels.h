@@ -82,6 +82,9 @@ typedef struct {
     /* sums[k] = sum of weight * d^(k + 1) with d = (y - centre)*scale; weight may be NULL. */
     void (*power_sums)(const double *y, const double *weight, size_t count, double centre,
                        double scale, double sums[4]);
+    /* The sum of weight * d[0]*d[1], with d[k] = (y[k] - centre[k])*scale[k]. */
+    double (*cross_sum)(const double *const y[2], const double *weight, size_t count,
+                        const double centre[2], const double scale[2]);
     /* Bit i of `bits` is set where sign*y[i] <= sign*bound. Returns how many are. */
     size_t (*beyond)(const double *y, size_t count, double bound, double sign, uint64_t *bits);
 } bp_kernels;

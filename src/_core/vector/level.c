@@ -23,5 +23,6 @@ const bp_kernels JOIN(bp_kernels_, BP_LEVEL) = {
     .piecewise = piecewise,
     .accumulate = accumulate,
     .power_sums = power_sums,
+    .cross_sum = cross_sum,
     .beyond = beyond,
 };

@@ -39,6 +39,23 @@ static void power_sums(const double *y, const double *weight, size_t count, doub
         power_sums_of(y, NULL, count, centre, scale, sums, 0);
 }
 
+static double cross_sum(const double *const y[2], const double *weight, size_t count,
+                        const double centre[2], const double scale[2])
+{
+    vd sums[4] = {{0}};
+    double rest = 0;
+    size_t i = 0;
+#define FACTOR(k, at) fused(load(y[k] + (at)), splat(scale[k]), splat(-centre[k] * scale[k]))
+    for (; i + 4 * W <= count; i += 4 * W)
+        UNROLL for (size_t k = 0, at = i; k < 4; k++, at += W)
+            sums[k] = fused(load(weight + at) * FACTOR(0, at), FACTOR(1, at), sums[k]);
+    for (; i + W <= count; i += W)
+        sums[0] = fused(load(weight + i) * FACTOR(0, i), FACTOR(1, i), sums[0]);
+    for (; i < count; i++)
+        rest += weight[i] * ((y[0][i] - centre[0]) * scale[0]) * ((y[1][i] - centre[1]) * scale[1]);
+    return total(sums[0] + sums[1] + (sums[2] + sums[3])) + rest;
+}
+
 INLINE size_t beyond_of(const double *y, size_t count, vd bound, uint64_t *bits, int lower)
 {
     size_t set = 0;

@@ -1,0 +1,57 @@
+"""Four moments of sqrt(sum(x[i]*x[(i + 1) % n])) on a 3^14 grid, on one thread."""
+
+from functools import reduce
+
+import numpy as np
+from harness import compare
+
+import betapoint as bp
+
+MEAN, STD = 1.0, 0.1
+
+
+def ring(count):
+    terms = " + ".join(f"x{i}*x{(i + 1) % count}" for i in range(count))
+    variables = {f"x{i}": bp.Normal(MEAN, STD) for i in range(count)}
+    return bp.Problem(variables=variables, responses={"y": f"sqrt({terms})"})
+
+
+def broadcast(count):
+    """Open axes keep the partial sums small, the rest is in place, and weights stay factored."""
+    levels, weights = MEAN + STD * np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
+    # Each new axis goes in front, so that NumPy's inner loops are long.
+    x = [levels.reshape((3,) + (1,) * i) for i in range(count)]
+    y = sum(x[i] * x[i + 1] for i in range(count - 1))
+    y += x[-1] * x[0]
+    left, right = (reduce(np.kron, [weights] * k) for k in (count // 2, count - count // 2))
+    y = np.sqrt(y, out=y).reshape(len(left), len(right))
+    mean = left @ y @ right
+    y -= mean
+    power = y * y
+    variance = left @ power @ right
+    power *= y
+    skewness = left @ power @ right / variance**1.5
+    power *= y
+    return mean, np.sqrt(variance), skewness, left @ power @ right / variance**2
+
+
+def run():
+    problem, points = ring(14), 3**14
+
+    def kurtosis(problem, threads):
+        return lambda: bp.full_factorial(problem, threads=threads).responses["y"].kurtosis
+
+    compare(
+        "3^14 grid, four moments (the answer is the kurtosis)",
+        (kurtosis(problem, 1), points),
+        {"broadcast NumPy": (lambda: broadcast(14)[3], points)},
+        {"broadcast NumPy": 15},
+        "point",
+    )
+    larger = ring(17)
+    compare(
+        "3^17 grid on two threads",
+        (kurtosis(larger, 2), 3**17),
+        {"one thread": (kurtosis(larger, 1), 3**17)},
+        unit="point",
+    )

@@ -1,0 +1,257 @@
+"""The 3^n moment method: every combination of three levels of each variable."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from betapoint import checks
+from betapoint._core.grid import Sweep, sweep
+from betapoint._core.program import Program
+from betapoint._core.transform import Transform
+from betapoint._types import Array
+from betapoint.analysis import three_point
+from betapoint.analysis.from_moments import findings
+from betapoint.analysis.grid_code import Code, compile_grid
+from betapoint.errors import ConvergenceError, ProblemError, listing
+from betapoint.model import nataf
+from betapoint.model.graph import Graph, plain_evaluator
+from betapoint.model.problem import Problem
+from betapoint.model.responses import Model
+from betapoint.model.shapes import NORMAL, placed
+from betapoint.model.space import Instance
+from betapoint.results import ResponseResult, Result, existing
+from betapoint.runner.run import Options, Run
+
+_INNER = 6  # axes in a block: a few rows of 729 values fit in the first-level cache
+_CHUNK_WORK = 2**24  # additions: a millisecond or two
+_ROUNDING = 1e-15  # a std below this share of the mean is the model's rounding
+
+
+def full_factorial(
+    problem: Problem, *, rule: str = "mean_centred", **options: Unpack[Options]
+) -> Result:
+    """Four moments of each response from a 3^n grid, and probabilities from Pearson curves.
+
+    Each of the n variables that scatter and are used takes three weighted levels (Seo & Kwak
+    2002). The "mean_centred" rule has one at the mean and matches four moments; "gauss" matches
+    five. Correlated variables take their levels in independent normal space.
+
+    It assumes responses that are smooth and nearly quadratic in each variable over its scatter.
+    It misleads at kinks and jumps, with several peaks, and for probabilities below about 1e-4.
+    There is no error estimate, but a large gap between the two rules shows a large error.
+
+    >>> import betapoint as bp
+    >>> problem = bp.Problem(
+    ...     variables={"a": bp.Normal(3, 0.3), "b": bp.Uniform(1, 2)},
+    ...     responses={"area": "a*b"},
+    ...     limits={"area": bp.Limits(upper=6)},
+    ... )
+    >>> result = bp.full_factorial(problem)
+    >>> result.evaluations, round(result.responses["area"].std, 6), round(result.pf, 3)
+    (9, 0.979796, 0.077)
+    """
+    run = Run(problem, full_factorial, options)
+    factorial = Factorial(run, run.instance, checks.one_of("rule", rule, three_point.RULES))
+    with run:
+        return run.result(Result, **findings(run, *factorial.moments()))
+
+
+class Factorial:
+    """The grid of one instance. Making it refuses what cannot be done, and evaluates nothing."""
+
+    def __init__(self, run: Run, instance: Instance, rule: str) -> None:
+        self._run, self._instance, self._model = run, instance, run.problem._model
+        marginals, names = instance.marginals, self._model.variables
+        used = self._model.used.tolist()
+        self._axes = [i for i, marginal in enumerate(marginals) if used[i] and marginal.scale]
+        self._refuse_size()
+        groups = _groups_among(instance.space.groups, self._axes)
+        correlated = {i for group in groups for i in group.members}
+        for i in sorted(correlated):
+            three_point.moments_of(names[i], marginals[i])
+        self._rules = [
+            three_point.STANDARD_NORMAL
+            if i in correlated
+            else three_point.rule_for(run, names[i], marginals[i], rule)
+            for i in self._axes
+        ]
+        # Correlated normals are sums of axes. Other correlated variables need the transform.
+        self._linear = [g for g in groups if all(marginals[i].shape is NORMAL for i in g.members)]
+        curved = [g for g in groups if any(marginals[i].shape is not NORMAL for i in g.members)]
+        self._mapped = [i for group in curved for i in group.members]
+        self._transform = None
+        if curved or not self._model.compiled:
+            same = placed(NORMAL, 0.0, 1.0)
+            maps = [item if i in self._mapped else same for i, item in enumerate(marginals)]
+            mixing = nataf.mixing(curved, marginals, names)
+            self._transform = Transform([item.placement for item in maps], mixing)
+
+    def _refuse_size(self) -> None:
+        run, count = self._run, len(self._axes)
+        # Each is of the order of an hour's work, unless the model is very simple.
+        usual = 26 if self._model.compiled else 15 if self._model.costly else 22
+        if 3**count <= (3**usual if run.budget is None else run.remaining):
+            return
+        size = f"3^{count} = {3**count:,}" if count < 40 else f"3^{count}"
+        bound = f"the 3^{usual} that this model is allowed without max_evaluations"
+        if run.budget is not None:
+            bound = f"max_evaluations = {run.budget:,} allows"
+        raise ProblemError(
+            f"{run.name}: {count} variables make a grid of {size} points, more than {bound}. "
+            "Use taylor, form or monte_carlo, or make constants of the variables that matter least."
+        )
+
+    def _inputs(self) -> tuple[Graph, list[int]]:
+        """A graph on the axes, and each variable's node: its value before the transform."""
+        graph, marginals = Graph(), self._instance.marginals
+        nodes = {i: graph.input(str(i)) for i in self._axes}
+        for members, correlation in self._linear:
+            axes = [nodes[i] for i in members]
+            for i, row in zip(members, np.linalg.cholesky(correlation), strict=True):
+                nodes[i] = graph.literal(float(marginals[i].mean))
+                for k in np.flatnonzero(row):
+                    factor = graph.literal(float(marginals[i].std * row[k]))
+                    nodes[i] = graph.apply("add", nodes[i], graph.apply("mul", factor, axes[k]))
+        return graph, [
+            nodes[i] if i in nodes else graph.literal(float(marginal.location))
+            for i, marginal in enumerate(marginals)
+        ]
+
+    def _compile(self) -> Code:
+        graph, roots = self._inputs()
+        model, inner = self._model, _INNER
+        if self._transform:
+            inner = int(math.log(self._run.evaluator(self._instance).capacity, 3))
+        else:
+            roots += map(graph.literal, self._instance.parameters.tolist())
+            roots = _responses(model, graph, roots)
+            # A huge model may keep a row for most of its nodes.
+            inner -= (len(graph.ops) > 10_000) + (len(graph.ops) > 30_000)
+        return compile_grid(graph, self._rules, roots, min(inner, len(self._axes)))
+
+    def _chunks(self, code: Code, pairs: int) -> Iterator[range]:
+        blocks = 3**code.grid.outer
+        work = code.work + 4 * len(self._model.responses) + 2 * pairs
+        if self._transform:
+            work += 8 * len(self._model.variables) + 4 * self._model.program.length
+        count = math.ceil(work * blocks * code.grid.block / _CHUNK_WORK)
+        # Equal shares for two or four threads.
+        count = min(blocks, count if count == 1 else count + -count % 4)
+        return (range(blocks * k // count, blocks * (k + 1) // count) for k in range(count))
+
+    def moments(self) -> tuple[list[ResponseResult], Array]:
+        """Each response's moments, and the correlations between those with limits."""
+        run, code, count = self._run, self._compile(), len(self._model.responses)
+        paired = sorted({limit.response for limit in run.problem._limits})
+        task = partial(sweep, code.grid, self._transform, paired)
+        chunks = self._chunks(code, math.comb(len(paired), 2))
+        run.expect(3 ** len(self._axes))
+        total: Sweep | None = None
+        for part in run.chunks(task, chunks, self._instance):
+            if part.broken:
+                raise self._failure(code, *part.broken)
+            if total is None:
+                total = part
+            else:
+                total.merge(part, paired)
+        assert total is not None
+        summary = total.moments.summary()
+        centred = not self._mapped and all(
+            rule.levels[1] == self._instance.marginals[i].mean
+            or rule is three_point.STANDARD_NORMAL
+            for i, rule in zip(self._axes, self._rules, strict=True)
+        )
+        found = [
+            ResponseResult(
+                nominal=first if centred else None,
+                mean=mean,
+                std=std,
+                skewness=existing(skewness),
+                kurtosis=existing(kurtosis),
+            )
+            for first, (_, mean, std, skewness, kurtosis) in zip(total.first, summary, strict=False)
+        ]
+        self._warn_of_responses(summary[:count])
+        self._warn_of_inputs(summary[count:])
+        correlation = np.eye(count if paired else 0)
+        if total.correlation is not None:
+            correlation[np.ix_(paired, paired)] = total.correlation.clip(-1, 1)
+        return found, correlation
+
+    def _failure(self, code: Code, point: int, response: int) -> ConvergenceError:
+        graph, roots = self._inputs()
+        visits = code.levels_at(point)
+        levels = np.array([rule.levels[visits[k]] for k, rule in enumerate(self._rules)])
+        name, where = self._model.responses[response], "these constants"
+        shown = np.flatnonzero(self._model.uses([name])[: len(roots)])
+        if len(shown):
+            x = plain_evaluator(Program(graph.tape(range(len(levels)), [], roots))).value(levels)
+            x = self._transform.at(x)[0] if self._transform else x
+            where = listing((f"{self._model.variables[i]} = {x[i]:.8g}" for i in shown), 40)
+        return self._run.failure(
+            f"{name} has no finite value at {where}, and its moments need every point of the "
+            "grid. Mend the model there, or use monte_carlo, which counts such points as failures.",
+            "invalid",
+        )
+
+    def _warn_of_responses(self, summary: Sequence[Sequence[float]]) -> None:
+        model = self._model
+        if rough := [name for name in model.responses if name in model.rough and self._axes]:
+            self._run.warn(
+                f"A kink or a jump in {listing(rough)} makes three points unreliable if it lies "
+                "within the scatter. Check with monte_carlo."
+            )
+        flat = [
+            name
+            for name, (_, mean, std, *_) in zip(model.responses, summary, strict=True)
+            if std <= _ROUNDING * abs(mean) and model.uses([name])[self._axes].any()
+        ]
+        if flat:
+            self._run.warn(
+                f"{listing(flat)} came out constant on the grid despite depending on variables, "
+                "and may change between or beyond its levels. Check with monte_carlo."
+            )
+
+    def _warn_of_inputs(self, summary: Sequence[Sequence[float]]) -> None:
+        """Levels in normal space match a variable's own moments only if it is nearly normal."""
+        for i in self._mapped:
+            name, marginal = self._model.variables[i], self._instance.marginals[i]
+            exact = marginal.shape.moments
+            for moment, found, wanted, allowed in (
+                ("std", summary[i][2], marginal.std, 0.01 * marginal.std),
+                ("skewness", summary[i][3], exact.skewness, 0.1),
+                ("kurtosis", summary[i][4], exact.kurtosis, 0.1 * exact.kurtosis),
+            ):
+                if not abs(found - wanted) <= allowed:
+                    self._run.note(
+                        f"mapped {name}",
+                        f"{name} is correlated and far from normal: its {moment} is {found:.3g} "
+                        f"on the grid and should be {wanted:.3g}. Check with monte_carlo.",
+                    )
+
+
+def _responses(model: Model, graph: Graph, inputs: Sequence[int]) -> list[int]:
+    """Copy a compiled model into `graph`, on these nodes for its variables and parameters."""
+    source, names = model.graph, model.variables + model.parameters
+    here = {model.nodes[name]: node for name, node in zip(names, inputs, strict=True)}
+    here |= {node: graph.literal(value) for node, value in source.literals.items()}
+    for node, operands in enumerate(source.operands):
+        if operands:
+            here[node] = graph.apply(source.ops[node], *[here[n] for n in operands])
+    return [here[model.nodes[name]] for name in model.responses]
+
+
+def _groups_among(groups: Sequence[nataf.Group], variables: Sequence[int]) -> list[nataf.Group]:
+    """The groups that are left when all other variables are taken out."""
+    pairs = {
+        (str(members[a]), str(members[b])): correlation[a, b]
+        for members, correlation in groups
+        for a, b in np.argwhere(np.triu(correlation, 1))
+        if members[a] in variables and members[b] in variables
+    }
+    return nataf.find_groups(pairs, [str(i) for i in range(max(variables, default=0) + 1)])
