@@ -61,14 +61,20 @@ INLINE vd exp_of(vd x)
     return mended(result, x, BELOW(magnitude(x), splat(707.0)), exp);
 }
 
-/* Positive normal x; within 1 ulp. With x = 2^k*(1 + f) and s = f/(2 + f), the logarithm of
- * 1 + f is 2*atanh(s), and 2*s = f - s*f. */
-INLINE vd log_of_positive(vd x)
+/* f and k such that x = 2^k*(1 + f), with 1 + f between the roots of 1/2 and 2. */
+INLINE vd split_binary(vd x, vd *k)
 {
     const uint64_t root_half = 0x3fe6a09e667f3bcdu;
     vu moved = (vu)x + (ONE_BITS - root_half);
-    vd k = (vd)((moved >> 52) | (vu)splat(0x1p52)) - (0x1p52 + 1023);
-    vd f = (vd)((moved & FRACTION_BITS) + root_half) - 1.0;
+    *k = (vd)((moved >> 52) | (vu)splat(0x1p52)) - (0x1p52 + 1023);
+    return (vd)((moved & FRACTION_BITS) + root_half) - 1.0;
+}
+
+/* Positive normal x; within 2 ulp. With s = f/(2 + f), the logarithm of 1 + f is 2*atanh(s), and
+ * 2*s = f - s*f. */
+INLINE vd log_of_positive(vd x)
+{
+    vd k, f = split_binary(x, &k);
     vd s = f / (2.0 + f), z = s * s;
     vd small = fused(s, fused(z, POLYNOMIAL(z, LOG_REST), -f), k * LN2_LOW);
     return fused(k, splat(LN2_HIGH), f + small);

@@ -40,24 +40,43 @@ static void uniforms(bp_generator *generator, double *out, size_t count)
 }
 
 /* Box & Muller (1958), out to 8.57 standard deviations. The angle is drawn within 45 degrees of
- * an axis, and two spare bits pick the axis. Short passes let successive vectors overlap. */
+ * an axis, and two spare bits pick the axis. `count` is a multiple of 2*BP_LANES.
+ *
+ * The work is cut into passes with short chains of dependent steps, so that the processor can
+ * overlap successive vectors. */
 static void normals(bp_generator *generator, double *out, size_t count)
 {
-    EACH_STEP(generator, count, 2 * BP_LANES, {
-        store(out + at, -2.0 * log_of_positive(open_unit(next_bits(&s))));
-        store(out + at + BP_LANES, (vd)next_bits(&s));
-    })
-    for (size_t pair = 0; pair < count; pair += 2 * BP_LANES)
-        UNROLL for (int first = 0; first < BP_LANES; first += W) {
-            double *at = out + pair + first;
-            vu word = (vu)load(at + BP_LANES);
-            vd radius = (vd)((vu)root_of_positive(load(at)) ^ (word & SIGN_BIT));
+    enum { STRETCH = 256 };
+    double exponents[STRETCH] __attribute__((aligned(64)));
+    for (size_t now; count; count -= now, out += now) {
+        now = count < STRETCH ? count : STRETCH;
+        EACH_STEP(generator, now, 2 * BP_LANES, {
+            vd k;
+            vd f = split_binary(open_unit(next_bits(&s)), &k);
+            store(out + at, f / (2.0 + f));
+            store(exponents + at, k);
+            store(out + at + BP_LANES, (vd)next_bits(&s));
+        })
+#define EACH_PAIR(at)                                          \
+    for (size_t pair = 0; pair < now; pair += 2 * BP_LANES)    \
+        UNROLL for (size_t at = pair; at < pair + BP_LANES; at += W)
+        EACH_PAIR(at) {
+            vd s = load(out + at), z = s * s;
+            vd half_square = fused(-s, fused(z, POLYNOMIAL(z, LOG_REST), splat(2.0)),
+                                   load(exponents + at) * -M_LN2);
+            store(out + at, half_square + half_square);
+        }
+        EACH_PAIR(at) store(out + at, root_of_positive(load(out + at)));
+        EACH_PAIR(at) {
+            vu word = (vu)load(out + at + BP_LANES);
+            vd radius = (vd)((vu)load(out + at) ^ (word & SIGN_BIT));
             vd t = (vd)((word & FRACTION_BITS) | ONE_BITS) - 1.5, z = t * t;
             vd along = radius * POLYNOMIAL(z, COSINE), across = radius * t * POLYNOMIAL(z, SINE);
             mask swap = negative(word << 1);
-            store(at, choose(swap, across, along));
-            store(at + BP_LANES, choose(swap, along, across));
+            store(out + at, choose(swap, across, along));
+            store(out + at + BP_LANES, choose(swap, along, across));
         }
+    }
 }
 
 /* 32 well-mixed bits, in the low half, from the low half of x. */
@@ -68,16 +87,13 @@ INLINE vu scramble(vu x, uint64_t key)
     return x ^ (x >> 32);
 }
 
-/* A Feistel network on (high, low), with low < 2^low_bits and high < highs. */
-INLINE vu feistel(const bp_shuffle *self, vu index, int low_bits, uint64_t highs)
+/* One round of a Feistel network on (high, low), with low < 2^low_bits and high < highs. */
+INLINE vu feistel(vu index, const uint64_t key[2], int low_bits, uint64_t highs)
 {
-    const uint64_t low_mask = ((uint64_t)1 << low_bits) - 1;
-    vu low = index & low_mask, high = index >> low_bits;
-    UNROLL for (int round = 0; round < BP_SHUFFLE_ROUNDS; round++) {
-        low = (low + scramble(high, self->key[2 * round])) & low_mask;
-        high += (low_product(scramble(low, self->key[2 * round + 1]), (vu){0} + highs) >> 32) - highs;
-        high += highs & (high >> 32); /* add it back where the sum went below zero */
-    }
+    vu high = index >> low_bits;
+    vu low = (index + scramble(high, key[0])) & (((uint64_t)1 << low_bits) - 1);
+    high += (low_product(scramble(low, key[1]), (vu){0} + highs) >> 32) - highs;
+    high += highs & (high >> 32); /* add it back where the sum went below zero */
     return high << low_bits | low;
 }
 
@@ -92,14 +108,21 @@ static void shuffle(const bp_shuffle *self, uint64_t first, uint64_t *out, size_
     EACH_LANE index[lane] = (first + lane) % size;
     const uint64_t step = W % size;
     EACH_VECTOR(i, count) {
-        store_bits(out + i, feistel(self, index, low_bits, highs));
+        store_bits(out + i, index);
         index += step - size;
         index += size & (index >> 32);
+    }
+    for (int round = 0; round < BP_SHUFFLE_ROUNDS; round++) {
+        const uint64_t key[2] = {self->key[2 * round], self->key[2 * round + 1]};
+        EACH_VECTOR(i, count) store_bits(out + i, feistel(load_bits(out + i), key, low_bits, highs));
     }
     EACH_VECTOR(i, count) {
         vu image = load_bits(out + i);
         for (mask inside; lanes(inside = negative(image - size)) != ALL_LANES;) {
-            image = (vu)choose(inside, (vd)image, (vd)feistel(self, image, low_bits, highs));
+            vu next = image;
+            for (int round = 0; round < BP_SHUFFLE_ROUNDS; round++)
+                next = feistel(next, self->key + 2 * round, low_bits, highs);
+            image = (vu)choose(inside, (vd)image, (vd)next);
             store_bits(out + i, image);
         }
     }
