@@ -1,6 +1,9 @@
 """Reliability analysis and design under uncertainty."""
 
 from betapoint.analysis.design_point.form import form
+from betapoint.analysis.design_point.inverse_form import inverse_form
+from betapoint.analysis.design_point.profile import profile
+from betapoint.analysis.design_point.sorm import sorm
 from betapoint.analysis.full_factorial import full_factorial
 from betapoint.analysis.monte_carlo import monte_carlo
 from betapoint.analysis.sigma import sigma
@@ -56,7 +59,10 @@ __all__ = [
     "Weibull",
     "form",
     "full_factorial",
+    "inverse_form",
     "monte_carlo",
+    "profile",
     "sigma",
+    "sorm",
     "taylor",
 ]

@@ -2,18 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Unpack
+from collections.abc import Mapping, Sequence
+from typing import Any, Unpack
 
-import numpy as np
-
-from betapoint import checks
-from betapoint._core.margin import Margin
-from betapoint._types import Array
 from betapoint.analysis.design_point import planes
-from betapoint.analysis.design_point.locate import SEARCHES, Locator
-from betapoint.errors import ConvergenceError, ProblemError, unknown
+from betapoint.analysis.design_point.located import Located, locate_all, read_plan
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.results import LimitResult, Result
@@ -51,54 +44,27 @@ def form(
     """
     run = Run(problem, form, options)
     run.needs_limits()
-    if starts is not None:
-        starts = checks.whole("starts", starts, 1, 100_000)
-    if search is not None:
-        checks.one_of("search", search, SEARCHES)
-    first = None if start is None else read_start(run, start)
+    plan = read_plan(run, starts, search, start)
     with run:
-        evaluator, model = run.evaluator(), problem._model
-        sides, points = [], []
-        limits: dict[str, LimitResult] = {}
-        for limit in problem._limits:
-            try:
-                margin = Margin(run.instance.transform, evaluator, *limit[1:])
-                found = planes.design_points(
-                    run, Locator(margin, model, search), limit, starts, first
-                )
-                chance = planes.chance_of_planes([margin.side], [found], [[0]])
-                if found and starts is None and not model.costly:
-                    planes.warn_of_curvature(run, limit.name, margin, found, chance)
-            except ConvergenceError as error:
-                raise _with_finished(error, limits) from None
-            planes.warn_of_shape(run, limit.name, found, chance)
-            limits[limit.name] = planes.limit_result(run, found, chance)
-            sides.append(margin.side)
-            points.append(found)
-        if len(limits) > 1:
-            chance = planes.chance_of_planes(sides, points, problem._cut_sets)
-        return run.result(Result, limits=Frozen(limits), **chance)
+        located = locate_all(run, plan)
+        return run.result(Result, **findings(run, located, starts is None))
 
 
-def read_start(run: Run, start: Mapping[str, float]) -> Array:
-    """The point in normal space. A variable that is left out starts at its median."""
-    names, transform = run.problem._model.variables, run.instance.transform
-    x = dict(zip(names, transform.at(np.zeros(len(names)))[0], strict=True))
-    for name, value in checks.table("start", start).items():
-        if name not in x:
-            raise ProblemError(f"start: {unknown('variable', name, names)}")
-        x[name] = checks.number(f"start.{name}", value)
-    with np.errstate(all="ignore"):
-        u = transform.to_u(np.array(list(x.values())).reshape(-1, 1))[:, 0]
-    for i in np.flatnonzero(~np.isfinite(u))[:1]:
-        raise ProblemError(f"start.{names[i]}: {x[names[i]]:g} is outside the variable's range.")
-    return u
-
-
-def _with_finished(error: ConvergenceError, limits: Mapping[str, LimitResult]) -> ConvergenceError:
-    """Add the limits that were done to the error's partial result."""
-    if isinstance(error.result, Result):
-        error.result = replace(error.result, limits=Frozen({**limits, **error.result.limits}))
-    else:
-        error.result = {"limits": Frozen(limits)}
-    return error
+def findings(run: Run, located: Sequence[Located], check: bool) -> dict[str, Any]:
+    """The values for a Result, with their warnings. `check` spends points on a cheap model."""
+    model = run.problem._model
+    limits = {}
+    for found in located:
+        chance = planes.chance_of_planes([found])
+        planes.warn_of_shape(run, found, chance)
+        if check and not model.costly and run.remaining > 256:
+            planes.warn_of_curvature(run, found, chance)
+        limits[found.limit.name] = LimitResult(
+            pf=chance["pf"],
+            beta=found.points[0].beta if found.points else chance["beta"],
+            sigma_level=chance["sigma_level"],
+            **found.described(model.variables),
+        )
+    if len(located) > 1:
+        chance = planes.chance_of_planes(located, run.problem._cut_sets)
+    return {"limits": Frozen(limits), **chance}

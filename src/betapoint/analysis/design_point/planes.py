@@ -5,111 +5,38 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 from betapoint._core import normal
-from betapoint._core.margin import Margin
 from betapoint._core.points import Points
-from betapoint._core.search import named
-from betapoint.analysis.design_point.found import Found
-from betapoint.analysis.design_point.locate import MOST_POINTS, Locator
+from betapoint._types import Array
+from betapoint.analysis.design_point.locate import MOST_POINTS
+from betapoint.analysis.design_point.located import Located
 from betapoint.analysis.system import system_chance
-from betapoint.frozen import Frozen
-from betapoint.model.limits import Limit
-from betapoint.results import Chance, DesignPoint, LimitResult, chance_of_beta
+from betapoint.results import Chance, chance_of_beta
 from betapoint.runner.run import Run
 
 _DOUBTFUL = 1.15  # a factor on pf, from curvature, that earns a warning
 
 
-def design_points(
-    run: Run, locator: Locator, limit: Limit, starts: int | None, start: Any = None
-) -> list[Found]:
-    """A limit's design points. There are none if it can never, or must always, be broken."""
-    margin, name = locator.margin, limit.name
-    if math.isnan(margin.centre):
-        response = name.rpartition(".")[0]
-        raise run.failure(
-            f"{response} has no finite value with every variable at its median.", "invalid"
-        )
-    invalid = run.meter.invalid
-    points = locator.locate(starts, start)
-    if locator.settled:
-        return points
-    if points or math.isfinite(margin.reach) or _undecided(run, locator, invalid):
-        last = points[0] if points else locator.last
-        partial = {"limits": Frozen({name: _reached(run, last)})} if last else None
-        raise run.failure(
-            f"the search for the design point of {name} did not converge. The limit may have a "
-            "jump or noise in it, or lie where the model has no value. Use a sampling method, "
-            "or give a BlackBox its precision.",
-            "not_converged",
-            partial,
-        )
-    outcome = "broken" if margin.side > 0 else "kept"
-    run.warn(
-        f"No design point exists for {name}, as far as {locator.searches} searches can tell: it "
-        f"is never {outcome}, and came no nearer than {margin.least:.4g}. So its pf is "
-        f"{int(margin.side < 0)}."
-    )
-    return []
-
-
-def _undecided(run: Run, locator: Locator, invalid_before: int) -> bool:
-    """No search got beyond the limit, but the last one might have."""
-    last = locator.last
-    if last is None:
-        return False
-    blocked = run.meter.invalid > invalid_before and abs(last.beta) < 6
-    nearly = locator.margin.least < 1e-6 * abs(locator.margin.centre) and abs(last.beta) < 6
-    return blocked or nearly
-
-
-def _reached(run: Run, last: Found) -> LimitResult:
-    return LimitResult(design_point=named(Frozen, run.problem._model.variables, last.x))
-
-
-def limit_result(run: Run, points: Sequence[Found], chance: Chance) -> LimitResult:
-    if not points:
-        return LimitResult(**chance, design_points=())
-    names = run.problem._model.variables
-    listed = tuple(
-        DesignPoint(
-            beta=point.beta,
-            design_point=named(Frozen, names, point.x),
-            alpha=named(Frozen, names, point.alpha),
-        )
-        for point in points
-    )
-    return LimitResult(
-        pf=chance["pf"],
-        beta=points[0].beta,
-        sigma_level=chance["sigma_level"],
-        design_point=listed[0].design_point,
-        alpha=listed[0].alpha,
-        design_points=listed,
-    )
-
-
 def chance_of_planes(
-    sides: Sequence[float], points: Sequence[Sequence[Found]], cut_sets: Sequence[Sequence[int]]
+    limits: Sequence[Located], cut_sets: Sequence[Sequence[int]] = ((0,),)
 ) -> Chance:
-    """The system's chance, given each limit's side (as Margin has it) and design points.
+    """The system's chance with a plane at each design point; by default, that of one limit.
 
     A limit that is safe at the centre is broken beyond any of its planes. One that is broken at
     the centre stays so only within all of them.
     """
-    planes = [point for group in points for point in group]
-    if len(points) == len(planes) == 1:
-        return chance_of_beta(planes[0].beta)
+    if len(limits) == 1 == len(limits[0].points):
+        return chance_of_beta(limits[0].points[0].beta)
+    planes = [point for found in limits for point in found.points]
     ways: list[list[list[int]]] = []
     first = 0
-    for side, group in zip(sides, points, strict=True):
-        numbers = list(range(first, first + len(group)))
-        ways.append([[k] for k in numbers] if side > 0 else [numbers])
-        first += len(group)
+    for found in limits:
+        numbers = list(range(first, first + len(found.points)))
+        ways.append([[k] for k in numbers] if found.margin.side > 0 else [numbers])
+        first += len(numbers)
     cuts = [
         [k for way in chosen for k in way]
         for cut in cut_sets
@@ -119,7 +46,8 @@ def chance_of_planes(
     return system_chance([point.beta for point in planes], alphas @ alphas.T, cuts)
 
 
-def warn_of_shape(run: Run, name: str, points: Sequence[Found], chance: Chance) -> None:
+def warn_of_shape(run: Run, found: Located, chance: Chance) -> None:
+    name, points = found.limit.name, found.points
     if len(points) > 1:
         count = f"{len(points)}{' or more' * (len(points) == MOST_POINTS)}"
         run.warn(
@@ -133,30 +61,41 @@ def warn_of_shape(run: Run, name: str, points: Sequence[Found], chance: Chance) 
         )
 
 
-def warn_of_curvature(
-    run: Run, name: str, margin: Margin, points: Sequence[Found], chance: Chance
-) -> None:
-    """Look at how far the limit strays from the nearest plane, where the probability is."""
-    point = points[0]
-    plane = normal.cdf(-abs(point.beta))
-    if plane < 1e-15 or point.corner or math.isinf(point.slope):
-        return
+def misfit(found: Located, bend: Array | None = None) -> float:
+    """The factor by which the limit's true shape changes the tail beyond its nearest point.
+
+    It looks at how far the limit strays, where the probability is, from its plane, or from the
+    paraboloid with the matrix `bend`. It is 1 unless the change is large and clear.
+    """
+    margin, points = found.margin, found.points
+    if not points or abs(points[0].beta) > 8 or points[0].corner or math.isinf(points[0].slope):
+        return 1.0
+    point, distance = points[0], abs(points[0].beta)
     count = min(max(2**19 // margin.size, 4), 128)
     across = Points(margin.size, 0, 7).take(0, count)
     across -= np.outer(point.alpha, point.alpha @ across)
-    u = point.u[:, None] + np.c_[across, -across]
+    across = np.c_[across, -across]
     for other in points[1:]:  # their regions are counted already
-        u = u[:, margin.side * other.alpha @ u < abs(other.beta) - 1]
-    strayed = margin.values(u) / point.slope
-    shares = normal.cdfs(-abs(point.beta) - strayed[np.isfinite(strayed)]) / plane
-    if not shares.size:
-        return
-    ratio, error = shares.mean(), 2 * shares.std() / math.sqrt(count)
-    if not 1 / _DOUBTFUL < ratio < _DOUBTFUL and abs(ratio - 1) > min(error, 0.5):
-        pf = chance["pf"]
-        estimate = pf * ratio if point.beta > 0 else 1 - normal.cdf(chance["beta"]) * ratio
+        apart = margin.side * other.alpha @ (point.u[:, None] + across) < abs(other.beta) - 1
+        across = across[:, apart]
+    strayed = margin.values(point.u[:, None] + across) / point.slope
+    fitted = 0 * strayed if bend is None else np.einsum("ik,ik->k", across, bend @ across) / 2
+    tails = normal.cdfs(-distance - np.array([strayed, fitted])[:, np.isfinite(strayed)])
+    if not tails[1].any():
+        return 1.0
+    ratio = float(tails[0].mean() / tails[1].mean())
+    error = 2 * (tails[0] - ratio * tails[1]).std() / tails[1].mean() / math.sqrt(count)
+    clear = not 1 / _DOUBTFUL < ratio < _DOUBTFUL and abs(ratio - 1) > min(error, 0.5)
+    return ratio if clear else 1.0
+
+
+def warn_of_curvature(run: Run, found: Located, chance: Chance, bend: Array | None = None) -> None:
+    ratio, pf = misfit(found, bend), chance["pf"]
+    if ratio != 1:
+        estimate = pf * ratio if found.margin.side > 0 else 1 - normal.cdf(chance["beta"]) * ratio
+        fit = "a plane" if bend is None else "a paraboloid"
         run.warn(
-            f"{name} is curved at its design point: a plane gives pf = {pf:.4g}, and the truth "
-            f"may be nearer {min(max(estimate, 0), 1):.{2 if estimate < 0.9 else 4}g}. "
-            "Check it by sampling."
+            f"{found.limit.name} is curved {'at' if bend is None else 'unevenly around'} its "
+            f"design point: {fit} gives pf = {pf:.4g}, and the truth may be nearer "
+            f"{min(max(estimate, 0), 1):.{2 if estimate < 0.9 else 4}g}. Check it by sampling."
         )
