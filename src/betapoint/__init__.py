@@ -8,6 +8,8 @@ from betapoint.analysis.full_factorial import full_factorial
 from betapoint.analysis.monte_carlo import monte_carlo
 from betapoint.analysis.sigma import sigma
 from betapoint.analysis.taylor import taylor
+from betapoint.design.optimize import optimize
+from betapoint.design.six_sigma import six_sigma
 from betapoint.errors import BetapointError, ConvergenceError, ProblemError
 from betapoint.model.design_variable import Design
 from betapoint.model.families import (
@@ -64,5 +66,8 @@ __all__ = [
     "profile",
     "sigma",
     "sorm",
+    "optimize",
+    "sigma",
+    "six_sigma",
     "taylor",
 ]

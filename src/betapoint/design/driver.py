@@ -1,0 +1,301 @@
+"""The one optimiser behind every design method.
+
+For each combination of discrete choices it first makes the design feasible, by raising the worst
+margin, and then lowers the objective. So a target out of reach yields the best that is in reach.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Generic
+
+import numpy as np
+
+from betapoint._types import Array
+from betapoint.design import choices, sqp
+from betapoint.design.formulation import A, Formulation, Trial
+from betapoint.design.result import DesignResult
+from betapoint.design.trials import Trials
+from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, listing
+from betapoint.frozen import Frozen
+
+# Combinations that are all tried: when each takes a search or one analysis, if cheap or costly.
+_MOST_COMBINATIONS = {"search": (256, 16), "analysis": (20_000, 256)}
+_OTHER_STARTS = 5
+_TIE = 1e-7  # relative
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[A]):
+    """The end of the search with one combination of choices."""
+
+    trial: Trial[A]
+    status: str  # as `sqp.Search` has it
+    binding: tuple[str, ...]
+    # Lower is better. Feasible designs rank first, by objective; then those that meet the
+    # deterministic constraints, by their worst reliability; then the rest, by their worst margin.
+    rank: tuple[int, float]
+
+    def beats(self, other: Outcome[A] | None) -> bool:
+        if other is None:
+            return True
+        return (self.rank[0], self.rank[1] + _TIE * abs(self.rank[1])) < other.rank
+
+
+class _Feasible(Exception):
+    pass
+
+
+class Driver(Generic[A]):
+    """Make it before `with run:`, which checks the design variables; call `solve` inside."""
+
+    def __init__(self, formulation: Formulation[A]) -> None:
+        self._formulation, self._run = formulation, formulation.run
+        run, problem = formulation.run, formulation.run.problem
+        if not problem.design:
+            raise ProblemError(f"design: {run.name} needs at least one design variable.")
+        used, count = problem._model.used, len(problem.variables)
+        self._choices: dict[int, tuple[float, ...]] = {}
+        free = {}
+        for i, (name, item) in enumerate(problem.design.items()):
+            if name in run.at or (item.lower is not None and item.lower == item.upper):
+                continue
+            moves = any(used[k] for k in problem._space.followers[name])
+            if not (moves or used[count + i] or name in formulation.objective.inputs):
+                run.warn(f"Nothing depends on the design variable {name}; it stays at its start.")
+            elif item.choices:
+                self._choices[i] = tuple(item.choices)
+            else:
+                lower = -math.inf if item.lower is None else item.lower
+                free[i] = lower, math.inf if item.upper is None else item.upper
+        self._free = np.array(list(free), dtype=np.intp)
+        self._lower, self._upper = bounds = np.reshape(list(free.values()), (-1, 2)).T
+        # A variable's size is its start's, or else its larger bound's, or else 1.
+        size = np.abs(run.instance.parameters[self._free])
+        size = np.where(
+            size > 0, size, np.abs(np.where(np.isfinite(bounds), bounds, 0)).max(axis=0)
+        )
+        self._size = np.where(size > 0, size, 1)
+        self._trials = Trials(formulation, self._free, self._lower, self._upper)
+        self._units: Array | None = None
+
+    def solve(self, start: Array | None = None) -> Outcome[A]:
+        """The best design, feasible or not. `start` is a vector of parameters."""
+        try:
+            best = self._over_choices(self._run.instance.parameters if start is None else start)
+        except BudgetSpentError as error:
+            raise self._failure(str(error), "max_evaluations", self._trials.best) from None
+        if best.status == "stalled":
+            raise self._failure(
+                "the search stalled short of an optimum. Give each design variable bounds and a "
+                "nearer start, and give a noisy BlackBox its precision.",
+                "stalled",
+                best.trial,
+            )
+        if best.status == "rough":
+            self._run.warn(
+                "The search ended where the slopes do not confirm an optimum: at a kink, in "
+                "noise, or at the edge of where the model is valid. A better design may exist; "
+                "try another start."
+            )
+        self._trials.move_to(best.trial)
+        return best
+
+    def findings(self, outcome: Outcome[A]) -> dict[str, Any]:
+        """The values for a DesignResult."""
+        return {
+            "status": "converged" if outcome.trial.feasible else "infeasible",
+            "binding": outcome.binding,
+            **self._described(outcome.trial),
+            **self._formulation.findings(outcome.trial),
+        }
+
+    def _described(self, trial: Trial[A] | None) -> dict[str, Any]:
+        found: dict[str, Any] = {"history": tuple(self._trials.history)}
+        if trial:
+            values = trial.instance.parameters.tolist()
+            found["design"] = Frozen(zip(self._run.problem.design, values, strict=False))
+            found["objective"] = self._formulation.objective.sign * trial.objective
+        return found
+
+    def _failure(self, sentence: str, status: str, trial: Trial[A] | None) -> ConvergenceError:
+        error = self._run.failure(sentence, status)
+        error.result = self._run.result(DesignResult, status=status, **self._described(trial))
+        return error
+
+    def _over_choices(self, start: Array) -> Outcome[A]:
+        discrete, listed = list(self._choices), list(self._choices.values())
+        costly, count = self._run.problem._model.costly, math.prod(map(len, listed))
+        first = tuple(start[discrete].tolist())
+        best: Outcome[A] | None = None
+
+        def best_choices() -> choices.Combination:
+            return tuple(best.trial.instance.parameters[discrete].tolist()) if best else first
+
+        if count <= _MOST_COMBINATIONS["search" if len(self._free) else "analysis"][costly]:
+            combinations = choices.every(listed, first)
+        else:
+            combinations = choices.nearby(listed, first, best_choices)
+            self._run.warn(
+                f"The choices have {count:,} combinations, too many to try. The design is the "
+                "best among its neighbours, and a better one may exist."
+            )
+        unsettled = 0
+        for combination in combinations:
+            parameters = (best.trial.instance.parameters if best else start).copy()
+            parameters[discrete] = combination
+            trial = next(filter(None, map(self._trials.at, self._starts(parameters))), None)
+            outcome = self._from(trial) if trial else None
+            unsettled += outcome.status == "stalled" if outcome else bool(len(self._free))
+            if outcome and outcome.beats(best):
+                best = outcome
+        if best is None:
+            raise self._failure(
+                f"at the start and at each other design tried, {self._trials.fault}. Give a "
+                "start at which the model is valid.",
+                "invalid",
+                None,
+            )
+        if unsettled and best.status != "stalled":
+            self._run.warn(
+                f"The search stalled or found no valid design with {unsettled} of the "
+                "combinations of choices, and one of those may be better."
+            )
+        if not (best.trial.feasible or costly):  # one local search is no proof of that
+            for parameters in list(self._starts(best.trial.instance.parameters))[1:]:
+                if not best.trial.feasible and (trial := self._trials.at(parameters)):
+                    outcome = self._from(trial)
+                    best = outcome if outcome.status != "stalled" and outcome.beats(best) else best
+        return best
+
+    def _starts(self, parameters: Array) -> Iterator[Array]:
+        """These parameters, then others spread over the bounds by a Kronecker sequence."""
+        yield parameters
+        x, reach = parameters[self._free], 4 * self._size
+        lower = np.where(np.isfinite(self._lower), self._lower, x - reach)
+        upper = np.where(np.isfinite(self._upper), self._upper, x + reach)
+        stride = 0.618034 ** (1 + np.arange(len(x)) / max(len(x), 1))
+        for k in range(_OTHER_STARTS if len(x) else 0):
+            yield self._placed(parameters, lower + (upper - lower) * ((0.5 + k * stride) % 1))
+
+    def _placed(self, parameters: Array, x: Array) -> Array:
+        parameters = parameters.copy()
+        parameters[self._free] = x
+        return parameters
+
+    def _from(self, trial: Trial[A]) -> Outcome[A]:
+        """Search on with this trial's choices."""
+        self._trials.move_to(trial)
+        for tier in (2, 1):
+            # First the deterministic constraints alone, then the others while those hold.
+            hard = trial.spreads == 0
+            if (trial.margins[hard if tier == 2 else ~hard] <= 0).any():
+                outcome = self._reach(trial, tier)
+                if outcome.rank[1] >= 0:
+                    return outcome
+                trial = outcome.trial
+        if not len(self._free):
+            return Outcome(trial, "converged", (), (0, trial.objective))
+        parameters, rows = trial.instance.parameters, 1 + len(trial.margins)
+
+        def values(x: Array) -> Array | None:
+            found = self._trials.at(self._placed(parameters, x))
+            return found.values[:rows] if found else None
+
+        def slopes(x: Array, scale: Array) -> Array:
+            return self._trials.slopes(self._placed(parameters, x), scale)[:rows]
+
+        task = sqp.Task(
+            values, slopes, self._lower, self._upper, self._size, self._formulation.noise
+        )
+        search = sqp.solve(task, parameters[self._free])
+        trial = self._valid(parameters, search.x)
+        if search.status == "unbounded":
+            name = list(self._run.problem.design)[
+                self._free[np.abs(search.x / self._size).argmax()]
+            ]
+            raise self._failure(
+                f"the objective keeps improving as {name} grows without end. Give it bounds.",
+                "unbounded",
+                trial,
+            )
+        binding = self._named(np.flatnonzero(search.multipliers > 1e-4))
+        return Outcome(trial, search.status, binding, (0, trial.objective))
+
+    def _valid(self, parameters: Array, x: Array) -> Trial[A]:
+        trial = self._trials.at(self._placed(parameters, x))
+        assert trial
+        return trial
+
+    def _named(self, margins: Array) -> tuple[str, ...]:
+        return tuple(self._formulation.names[k] for k in margins)
+
+    def _reach(self, trial: Trial[A], tier: int) -> Outcome[A]:
+        """Raise t, with `margins > t*spreads`, until it passes 0 or can go no higher.
+
+        In tier 2 only the deterministic margins count, with fixed units for their spreads.
+        """
+        parameters, count = trial.instance.parameters, len(trial.margins)
+        kept = np.flatnonzero(trial.spreads == 0) if tier == 2 else np.arange(count)
+        units = self._margin_units(trial)[kept] if tier == 2 else np.zeros(count)
+
+        def ratios(trial: Trial[A]) -> Array:
+            spreads, margins = trial.spreads[kept] + units, trial.margins[kept]
+            fixed = np.where(margins > 0, np.inf, -np.inf)
+            return np.divide(margins, spreads, out=fixed, where=spreads > 0)
+
+        def values(point: Array) -> Array | None:
+            found = self._trials.at(self._placed(parameters, point[:-1]))
+            if found is None:
+                return None
+            raised = found.margins[kept] - point[-1] * (found.spreads[kept] + units)
+            return np.concatenate([-point[-1:], raised])
+
+        def slopes(point: Array, scale: Array) -> Array:
+            nonlocal trial
+            trial = self._valid(parameters, point[:-1])
+            if ratios(trial).min() > 0:
+                raise _Feasible
+            given = self._trials.slopes(trial.instance.parameters, scale[:-1])
+            found = np.zeros((1 + len(kept), len(point)))
+            found[1:, :-1] = given[1 + kept] - point[-1] * given[1 + count + kept]
+            found[:, -1] = -np.concatenate([[1], trial.spreads[kept] + units])
+            return found
+
+        status, worst = "converged", float(ratios(trial).min())
+        binding = kept[ratios(trial) <= worst + _TIE * abs(worst)]
+        if len(self._free):
+            size = max(-worst, 0.01)
+            bounds = np.r_[self._lower, -np.inf], np.r_[self._upper, 0.01 * size]
+            task = sqp.Task(
+                values, slopes, *bounds, np.r_[self._size, size], self._formulation.noise
+            )
+            with suppress(_Feasible):
+                search = sqp.solve(task, np.r_[parameters[self._free], worst - 1e-3 * size])
+                trial = self._valid(parameters, search.x[:-1])
+                status = "converged" if search.status == "unbounded" else search.status
+                binding = kept[np.flatnonzero(search.multipliers > 1e-4)]
+        return Outcome(trial, status, self._named(binding), (tier, -float(ratios(trial).min())))
+
+    def _margin_units(self, trial: Trial[A]) -> Array:
+        """What makes deterministic margins comparable: how much each changes over the design's
+        range, or its size, where they were first needed."""
+        if self._units is None:
+            units = np.abs(trial.margins)
+            if len(self._free):
+                scale = np.minimum(self._size, self._upper - self._lower)
+                slopes = self._trials.slopes(trial.instance.parameters, scale)[1 : 1 + len(units)]
+                units = np.fmax(units, np.abs(slopes * scale).max(axis=1))
+            self._units = np.where(units > 0, units, 1)
+        return self._units
+
+
+def unmet(outcome: Outcome[Any]) -> str:
+    """The warning for a design that breaks a deterministic constraint."""
+    return (
+        "No design was found that keeps every limit. This one comes closest; it is held back by "
+        f"{listing(outcome.binding)}. Relax a limit or widen the bounds."
+    )

@@ -1,0 +1,84 @@
+"""What a design method tells the driver."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from betapoint._types import Array
+from betapoint.design.objective import Objective
+from betapoint.model.space import Instance
+from betapoint.runner.run import Run
+
+A = TypeVar("A")
+
+
+@dataclass(frozen=True)
+class Trial(Generic[A]):
+    """One design, analysed. It is feasible if every margin is above 0, and invalid if any of its
+    numbers is not finite.
+
+    `margins/spreads` is by how much each reliability index beats its target. So a spread is a std
+    for a margin in a response's units, 1 for a margin in betas, and 0 for a deterministic
+    constraint. When no design is feasible, the driver makes the least of these ratios largest.
+    """
+
+    instance: Instance
+    objective: float  # to be minimised
+    margins: Array
+    spreads: Array
+    analysis: A  # whatever the formulation wants to keep
+
+    @cached_property
+    def values(self) -> Array:
+        return np.concatenate([[self.objective], self.margins, self.spreads])
+
+    @property
+    def feasible(self) -> bool:
+        return bool((self.margins > 0).all())
+
+    @property
+    def surplus(self) -> float:
+        """The least by which a reliability index beats its target."""
+        soft = self.spreads > 0
+        return float((self.margins[soft] / self.spreads[soft]).min(initial=np.inf))
+
+
+class Formulation(ABC, Generic[A]):
+    """By default there is one margin for each limit of the problem."""
+
+    def __init__(self, run: Run, objective: Objective) -> None:
+        self.run, self.objective = run, objective
+        limits = run.problem._limits
+        self.names: Sequence[str] = [limit.name for limit in limits]  # of the margins
+        self.rows = np.array([limit.response for limit in limits], dtype=np.intp)
+        self.signs = np.array([limit.sign for limit in limits])
+        self.bounds = np.array([limit.bound for limit in limits])
+
+    @cached_property
+    def noise(self) -> float:
+        """The relative precision of a trial's numbers. It sets the steps and the tolerances."""
+        return self.run.evaluator().precision
+
+    def margins(self, responses: Array) -> Array:
+        """How far inside each limit these values of the responses are."""
+        return self.signs * (responses[self.rows] - self.bounds)  # type: ignore[no-any-return]
+
+    @abstractmethod
+    def analyse(self, instance: Instance, near: Trial[A] | None) -> Trial[A]:
+        """Called once for each design, with the search's last one as `near`, for a warm start."""
+
+    def slopes(self, trial: Trial[A], free: Array, scale: Array) -> Array | None:
+        """Derivatives of `trial.values` by the parameters whose indices are `free`, or None to
+        have them differenced. `scale` is a typical change of each, signed away from its nearer
+        bound."""
+        return None
+
+    @abstractmethod
+    def findings(self, trial: Trial[A]) -> dict[str, Any]:
+        """The values for the result at the chosen design. Adds the warnings that it calls for."""

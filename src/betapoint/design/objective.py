@@ -1,0 +1,67 @@
+"""What a design method minimises or maximises."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from betapoint import checks
+from betapoint._core.program import Program
+from betapoint._types import Array
+from betapoint.errors import ProblemError, located
+from betapoint.model.graph import Graph, plain_evaluator
+from betapoint.model.problem import Problem
+from betapoint.model.responses import read_formula
+
+
+class Objective:
+    """A formula of responses and parameters, negated if it is to be maximised."""
+
+    def __init__(self, problem: Problem, minimize: object, maximize: object) -> None:
+        if (minimize is None) == (maximize is None):
+            raise ProblemError("give exactly one of minimize and maximize.")
+        option, text = ("minimize", minimize) if maximize is None else ("maximize", maximize)
+        self.sign = 1.0 if maximize is None else -1.0
+        model = problem._model
+        names = model.responses + model.parameters
+        with located(option):
+            if not isinstance(text, str):
+                raise ProblemError(
+                    f"give a response's name or a formula, in quotes; got {checks.shown(text)}."
+                )
+            expression = read_formula(text, dict.fromkeys(names + model.variables))
+            for name in expression.inputs:
+                if name in problem.variables:
+                    raise ProblemError(
+                        "an objective may use responses, design variables and constants, and "
+                        f'"{name}" is a random variable. Put the formula among the responses.'
+                    )
+        self.inputs = expression.inputs
+        self._responses = [j for j, name in enumerate(model.responses) if name in self.inputs]
+        graph = Graph()
+        nodes = {name: graph.input(name) for name in names}
+        root = graph.include(expression, nodes)
+        self._plain = root in nodes.values()
+        self._evaluator = plain_evaluator(Program(graph.tape(list(nodes.values()), [], [root])))
+
+    def value(self, responses: Array, parameters: Array) -> float:
+        return self.sign * float(self._evaluator.value(np.concatenate([responses, parameters]))[0])
+
+    def slopes(self, responses: Array, parameters: Array, by_free: Array, free: Array) -> Array:
+        """By the parameters `free`, given the responses' derivatives by them."""
+        point, used = np.concatenate([responses, parameters]), self._responses
+        slopes = self.sign * self._evaluator.jacobian(point, point)[0]
+        return slopes[used] @ by_free[used] + slopes[len(responses) + free]  # type: ignore[no-any-return]
+
+    def mean(
+        self, means: Array, parameters: Array, covariance: Callable[[Sequence[int]], Array]
+    ) -> float:
+        """Exact for a formula that is quadratic in the responses, as a loss `(y - target)**2`."""
+        mean = self.value(means, parameters)
+        if self._plain or not self._responses:
+            return mean
+        point, used = np.concatenate([means, parameters]), self._responses
+        bends = self._evaluator.hessians(point, point, [0])[0][np.ix_(used, used)]
+        between = covariance(used)
+        return mean + self.sign * float(bends[between != 0] @ between[between != 0]) / 2

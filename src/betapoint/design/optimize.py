@@ -1,0 +1,89 @@
+"""Deterministic design."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+
+from betapoint._core.evaluator import Evaluator
+from betapoint._types import Array
+from betapoint.analysis.taylor import needs_moments
+from betapoint.design.check import Check
+from betapoint.design.driver import Driver, unmet
+from betapoint.design.formulation import Formulation, Trial
+from betapoint.design.objective import Objective
+from betapoint.design.result import DesignResult
+from betapoint.design.slopes import response_slopes
+from betapoint.frozen import Frozen
+from betapoint.model.problem import Problem
+from betapoint.model.space import Instance
+from betapoint.results import ResponseResult, existing
+from betapoint.runner.run import Options, Run
+
+
+def optimize(
+    problem: Problem,
+    *,
+    minimize: str | None = None,
+    maximize: str | None = None,
+    check: bool | None = None,
+    seed: int | None = 0,
+    **options: Unpack[Options],
+) -> DesignResult:
+    """Find the best design that keeps every limit with the variables at their means.
+
+    The objective is a response, or a formula of responses, design variables and constants. The
+    search is local (SLSQP; Kraft 1988), and is made for each combination of discrete choices.
+    Scatter is ignored, so a limit that binds is broken about half the time: `result.check` tells
+    how often, by sampling. If no design keeps the limits, the status is "infeasible".
+
+    >>> import betapoint as bp
+    >>> problem = bp.Problem(
+    ...     design={"b": bp.Design(3, 1, 9), "h": bp.Design(3, 1, 9)},
+    ...     responses={"area": "b*h"},
+    ...     limits={"area": bp.Limits(lower=16)},
+    ... )
+    >>> round(bp.optimize(problem, minimize="b + h").objective, 6)
+    8.0
+    """
+    run = Run(problem, optimize, options)
+    driver = Driver(_Nominal(run, Objective(problem, minimize, maximize)))
+    checker = Check(run, check, seed, options)
+    needs_moments(run, 1)
+    with run:
+        outcome = driver.solve()
+        if not outcome.trial.feasible:
+            run.warn(unmet(outcome))
+        found = driver.findings(outcome)
+        return run.result(DesignResult, **found, check=checker.of(outcome.trial.instance))
+
+
+class _Point(NamedTuple):
+    evaluator: Evaluator
+    responses: Array
+
+
+def _means(instance: Instance) -> Array:
+    """A variable that the model does not use may have none."""
+    return np.where(np.isfinite(instance.means), instance.means, 0)
+
+
+class _Nominal(Formulation[_Point]):
+    def analyse(self, instance: Instance, near: Trial[_Point] | None) -> Trial[_Point]:
+        evaluator = self.run.evaluator(instance)
+        y = evaluator.value(_means(instance))
+        objective = self.objective.value(y, instance.parameters)
+        spreads = np.zeros(len(self.names))
+        return Trial(instance, objective, self.margins(y), spreads, _Point(evaluator, y))
+
+    def slopes(self, trial: Trial[_Point], free: Array, scale: Array) -> Array:
+        (evaluator, y), instance = trial.analysis, trial.instance
+        slopes = response_slopes(evaluator, instance, _means, free, scale)
+        objective = self.objective.slopes(y, instance.parameters, slopes, free)
+        margins = self.signs[:, None] * slopes[self.rows]
+        return np.vstack([objective, margins, np.zeros_like(margins)])
+
+    def findings(self, trial: Trial[_Point]) -> dict[str, Any]:
+        nominal = [ResponseResult(nominal=existing(y)) for y in trial.analysis.responses]
+        return {"responses": Frozen(zip(self.run.problem.responses, nominal, strict=True))}

@@ -1,0 +1,30 @@
+import betapoint as bp
+
+
+def two_bar():
+    """Song & Lee (c. 2008), with a load of 150 kN and a modulus of 210 GPa."""
+    return bp.Problem(
+        design={"mean_d": bp.Design(50, 20, 80), "mean_H": bp.Design(400, 200, 1000)},
+        variables={
+            "d": bp.Normal("mean_d", 0.5),
+            "H": bp.Normal("mean_H", 10),
+            "B": bp.Normal(750, 10),
+        },
+        responses={
+            "L": "sqrt(B**2 + H**2)",
+            "W": "2*pi*d*2.5*7850e-9*L",
+            "S": "150000*L/(2*pi*d*2.5*H)",
+            "Y": "S/400",
+            "Z": "S/(pi**2*210000*d**2/(8*L**2))",
+        },
+        limits={"Y": {"upper": 1}, "Z": {"upper": 1}},
+    )
+
+
+def wall(unit=1):
+    return bp.Problem(
+        design={"t": bp.Design(9 * unit, unit, 20 * unit)},
+        variables={"x": bp.Normal("t", cv=0.1)},
+        responses={"y": "x"},
+        limits={"y": {"lower": 5 * unit}},
+    )
