@@ -32,6 +32,7 @@ from betapoint.model.limits import Limits
 from betapoint.model.pearson import Measured, Pearson
 from betapoint.model.problem import Problem
 from betapoint.results import Result
+from betapoint.study.file import load
 
 __version__ = "0.1.0"
 
@@ -62,6 +63,7 @@ __all__ = [
     "form",
     "full_factorial",
     "inverse_form",
+    "load",
     "monte_carlo",
     "profile",
     "sigma",

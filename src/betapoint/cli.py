@@ -1,0 +1,145 @@
+"""The `betapoint` command."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import json
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from betapoint import __version__, examples
+from betapoint.errors import BetapointError, ProblemError, located, unknown
+from betapoint.report import summaries
+from betapoint.report.terminal import Terminal
+from betapoint.results import Result
+from betapoint.study.file import read_study
+from betapoint.study.runs import PlannedRun, plan
+
+DONE, NOT_CONVERGED, BAD_INPUT = 0, 1, 2
+INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
+_JSON_FORMAT = 1
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        arguments = _parse(sys.argv[1:] if argv is None else argv)
+        status: int = arguments.command(arguments)
+        sys.stdout.flush()
+    except BetapointError as error:
+        return _stop(str(error), BAD_INPUT if isinstance(error, ProblemError) else NOT_CONVERGED)
+    except KeyboardInterrupt:
+        return _stop("interrupted.", INTERRUPTED)
+    except BrokenPipeError:
+        # Python flushes once more as it exits, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    return status
+
+
+def _stop(message: str, status: int) -> int:
+    print(f"betapoint: {message}", file=sys.stderr)
+    return status
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="betapoint",
+        description="Reliability analysis and design under uncertainty.",
+        epilog="To start: betapoint examples clutch && betapoint run clutch.toml",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"betapoint {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, command, purpose in (
+        ("run", _run, "make a study's runs and show their results"),
+        ("check", _check, "find the mistakes in a study without evaluating its model"),
+        ("examples", _examples, "list the example studies, or write one out to edit"),
+    ):
+        added = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        added.set_defaults(command=command)
+    for name in ("run", "check"):
+        commands.choices[name].add_argument(
+            "study", type=Path, metavar="STUDY.toml", help="the study file"
+        )
+    commands.choices["run"].add_argument(
+        "--json", action="store_true", help="print the results as JSON, and nothing else"
+    )
+    commands.choices["examples"].add_argument(
+        "name", nargs="?", metavar="NAME", help="write NAME.toml in the current folder"
+    )
+    if not argv:
+        parser.exit(BAD_INPUT, parser.format_help())
+    if not argv[0].startswith("-") and argv[0] not in commands.choices:
+        parser.error(unknown("command", argv[0], commands.choices))
+    return parser.parse_args(argv)
+
+
+def _planned(path: Path) -> list[PlannedRun]:
+    study = read_study(path)
+    with located(str(path)):
+        return plan(study)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    runs = _planned(arguments.study)
+    progress = sys.stderr.isatty()
+    with located(str(arguments.study)):
+        results = _run_to_json(runs, progress) if arguments.json else _run_to_text(runs, progress)
+    failed = [
+        f"run {run.number} ({result.method}) ended as {result.status}"
+        for run, result in zip(runs, results, strict=True)
+        if result.status != "converged"
+    ]
+    return _stop(f"{'; '.join(failed)}.", NOT_CONVERGED) if failed else DONE
+
+
+def _run_to_json(runs: Sequence[PlannedRun], progress: bool) -> list[Result]:
+    results = [run.make(progress) for run in runs]
+    document = {"format": _JSON_FORMAT, "runs": [result.to_dict() for result in results]}
+    print(json.dumps(document, indent=2, allow_nan=False))
+    return results
+
+
+def _run_to_text(runs: Sequence[PlannedRun], progress: bool) -> list[Result]:
+    terminal = Terminal()
+    if title := runs[0].problem.title:
+        terminal.heading(title)
+    results = []
+    for run in runs:
+        terminal.heading(summaries.heading(run), "bold cyan")
+        results.append(run.make(progress))
+        terminal.result(results[-1])
+    if comparison := summaries.comparison(list(zip(runs, results, strict=True))):
+        terminal.table(comparison)
+    return results
+
+
+def _check(arguments: argparse.Namespace) -> int:
+    runs = _planned(arguments.study)
+    problem, terminal = runs[0].problem, Terminal()
+    if problem.title:
+        terminal.heading(problem.title)
+    for table in summaries.inputs(problem):
+        terminal.table(table)
+    terminal.heading("\n".join(map(summaries.heading, runs)), "")
+    for note in problem._notes:
+        terminal.warning(note)
+    terminal.heading(f"{arguments.study} is ready to run.", "green")
+    return DONE
+
+
+def _examples(arguments: argparse.Namespace) -> int:
+    if arguments.name is not None:
+        path = examples.write_out(arguments.name)
+        print(f"Wrote {path}. Run it with: betapoint run {path}")
+        return DONE
+    titles = examples.titles()
+    for name, title in titles.items():
+        print(f"{name:{max(map(len, titles))}}  {title}")
+    print("\nWrite one out to edit with: betapoint examples NAME")
+    return DONE
