@@ -65,11 +65,10 @@ __all__ = [
     "inverse_form",
     "load",
     "monte_carlo",
+    "optimize",
     "profile",
     "sigma",
-    "sorm",
-    "optimize",
-    "sigma",
     "six_sigma",
+    "sorm",
     "taylor",
 ]

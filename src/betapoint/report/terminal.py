@@ -47,7 +47,9 @@ class Terminal:
 
     def result(self, result: Result) -> None:
         headline, *sections = result._sections()
-        self.line(self._by_clause(str(headline)), "" if result.status == "converged" else "bold red")
+        self.line(
+            self._by_clause(str(headline)), "" if result.status == "converged" else "bold red"
+        )
         for section in sections:
             if isinstance(section, str):
                 self.heading(self._by_clause(section), "")
