@@ -83,6 +83,7 @@ def table(name: str, value: object, keys: Collection[str] | None = None) -> Mapp
 
 
 def sequence(name: str, value: object) -> list[Any]:
-    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+    single = isinstance(value, str | bytes | Mapping) or getattr(value, "ndim", 1) == 0
+    if single or not isinstance(value, Iterable):
         raise ProblemError(f"{name} must be a list, got {shown(value)}.")
     return list(value)

@@ -223,8 +223,15 @@ class Sampler:
     def warn(self) -> None:
         """Add the warnings that this sample calls for."""
         run, n = self._run, self.tally.points
+        summary = list(zip(run.problem.responses, self.tally.moments.summary(), strict=True))
+        # The variance's relative error is about sqrt(kurtosis/n).
+        wild = [name for name, moments in summary if moments[4] > max(n / _FEW, 30)]
+        if wild:
+            run.warn(
+                f"The moments of {listing(wild)} rest on a few extreme samples. "
+                "They are unreliable, and may not exist."
+            )
         if self.tally.invalid:
-            summary = zip(run.problem.responses, self.tally.moments.summary(), strict=True)
             run.warn(
                 f"{listing(name for name, moments in summary if moments[0] < n)} had no finite "
                 f"value at {self.tally.invalid:,} of {n:,} points. They count as breaking its "

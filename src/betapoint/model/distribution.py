@@ -200,7 +200,8 @@ class Distribution:
 
         def density(transform: Transform, x: Array) -> Array:
             u = self._normal_at(transform, x)
-            back, slope = transform.to_x_exactly(u)
+            # At u = 0 itself, a gapped normal's map is in the middle of its gap.
+            back, slope = transform.to_x_exactly(np.where(u == 0, 1e-300, u))
             in_a_gap = np.abs(back - x) > 1e-6 * slope + 1e-13 * np.abs(x)
             return np.where(np.isinf(u) | in_a_gap, 0, np.exp(-u * u / 2) / math.tau**0.5 / slope)
 

@@ -305,7 +305,7 @@ class TruncatedNormal(_Bounded):
         if "lower" not in p and "upper" not in p:
             self._refuse("lower, upper or both", p)
         lower, upper = self._bounds(p, -INF, INF)
-        if lower == upper:
+        if lower == upper == p.get("mean", lower):
             return placed(shapes.NORMAL, lower, 0)
         if "mu" in p:
             mu, sigma = p["mu"], self._positive(p, "sigma")
@@ -357,12 +357,14 @@ class GappedNormal(Distribution):
 
     def _build(self, p: dict[str, float]) -> Marginal:
         if "gap" in p:
-            removed = 1 - 2 * normal.cdf(-self._positive(p, "gap") / self._positive(p, "sigma") / 2)
+            width = p["gap"] / self._positive(p, "sigma")
+            if not 0 <= width <= 40:
+                self._refuse("a gap from 0 to 40 sigma", p["gap"])
+            shape = shapes.gapped(2 * normal.cdf(-width / 2))
         else:
-            removed = p["removed"]
-        if not 0 <= removed < 1:
-            self._refuse("a removed share from 0 to below 1", removed)
+            if not 0 <= p["removed"] < 1:
+                self._refuse("a removed share from 0 to below 1", p["removed"])
+            shape = shapes.gapped(1 - p["removed"])
         if "mu" in p:
-            return placed(shapes.gapped(removed), p["mu"], self._positive(p, "sigma"))
-        scale = p["std"] / shapes.gapped(removed).moments.std
-        return placed(shapes.gapped(removed), p["mean"], scale)
+            return placed(shape, p["mu"], self._positive(p, "sigma"))
+        return placed(shape, p["mean"], p["std"] / shape.moments.std)

@@ -50,6 +50,8 @@ _HINTS = {
     "if": "Write where(condition, a, b).",
     "and": "Multiply conditions that must both hold: (a < b)*(c < d).",
     "or": "Write max(a < b, c < d) for either of two conditions.",
+    "%": "Write a remainder as a - b*floor(a/b).",
+    "[": "Only round brackets group.",
     "=": "A formula is only the right-hand side; a comparison is ==.",
 }
 
@@ -121,7 +123,8 @@ class _Parser:
             self.values.append(self.graph.literal(math.pi) if constant else self.graph.input(name))
             return False
         elif word != "+":
-            raise self._error(f'expected a value, found "{word}"', token.start())
+            hint = _HINTS.get(word, "")
+            raise self._error(f'expected a value, found "{word}"', token.start(), hint)
         return True
 
     def _operator(self, token: re.Match[str]) -> bool:

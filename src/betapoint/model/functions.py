@@ -9,6 +9,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, replace
+from numbers import Number
 from typing import Any, Protocol
 
 import numpy as np
@@ -82,6 +83,7 @@ class FunctionCall:
     keywords: tuple[str, ...] = field(repr=False)  # the last inputs are passed under these names
     mode: str = "scalar"
     precision: float = EPSILON
+    repeatable: bool = True  # as far as is known, a point always gives the same value
 
     def __call__(self, *values: Any) -> Any:
         split = len(values) - len(self.keywords)
@@ -98,8 +100,10 @@ class FunctionCall:
         except Exception as error:
             error.add_note(f"raised by responses.{self.outputs[0]} at {self._point(values)}")
             raise
-        if type(value) is not float:
-            array = np.asarray(value)
+        if isinstance(value, float):
+            value = float(value)
+        else:
+            array = _as_array(value)
             if array.size != 1 or array.dtype.kind not in "fiubc":
                 raise ProblemError(
                     f"responses.{self.outputs[0]}: the function must return one number, "
@@ -116,13 +120,20 @@ class FunctionCall:
     def at_once(self, arguments: Array) -> Array | None:
         """The values at all points from one call with arrays, if the function can do that."""
         try:
-            values = np.asarray(self(*arguments.copy()))
+            values = _as_array(self(*arguments.copy()))
         except Exception:  # single points will show whether it is a real fault
             return None
         fits = values.shape == arguments.shape[1:] and values.dtype.kind in "fiub"
         return values.astype(float) if fits else None
 
     def evaluate(self, arguments: Array, workers: Workers) -> Iterator[Array]:
+        if not self.repeatable:
+            workers.note(
+                f"unrepeatable {self.outputs[0]}",
+                f"The function for {self.outputs[0]} gave two values at one point. Only plain "
+                "sampling can be trusted with it, and no seed repeats the answer. Make its "
+                "randomness a variable.",
+            )
         if self.mode == "vectorized":
             # Enough pieces for a few workers; few enough that each call is worth making.
             pieces = np.array_split(arguments, -(-arguments.shape[1] // 4096), axis=1)
@@ -137,6 +148,19 @@ class FunctionCall:
                 name = self.outputs[0]
                 workers.note(f"raised {name}", f"The function for {name} raised {reason}.")
             yield np.array([[value]])
+
+
+def _as_array(value: object) -> Array:
+    try:
+        if isinstance(value, Number):  # NumPy would keep a Fraction or a Decimal as an object
+            return np.asarray(complex(value))  # type: ignore[call-overload]
+        if isinstance(value, np.ma.MaskedArray):
+            return value.astype(float).filled(np.nan)
+        return np.asarray(value)
+    except OverflowError:
+        return np.asarray(math.inf)
+    except ValueError:  # ragged
+        return np.empty(0)
 
 
 def function_call(
@@ -202,15 +226,26 @@ def fastest_form(call: FunctionCall, probes: Array) -> tuple[Expression | Functi
     except Exception:  # it guards its own range, which a trace would not do
         return call, np.full(probes.shape[1], centre)
 
+    if not _close(real(probes.T[:1].tolist()), values[:1], values):
+        return replace(call, repeatable=False), values
+
     def agrees(candidate: Array | None) -> bool:
         # NumPy's scalars differ from floats in what ~ and + do to comparisons.
         if candidate is None:
             return False
         with suppress(Exception):
-            return _close(candidate, values) or _close(candidate, real(probes.T))
+            return _close(candidate, values, values) or _close(candidate, real(probes.T), values)
         return False
 
-    expression = trace(call, call.inputs)
+    returned = []
+
+    def watched(*symbols: Any) -> Any:
+        returned.append(call(*symbols))
+        return returned[0]
+
+    expression = trace(watched, call.inputs)
+    if expression is None and returned:  # it caught an exception, as it might with arrays too
+        return call, values
     if expression is not None and agrees(expression.evaluate(probes)):
         return expression, values
     if agrees(call.at_once(probes)):
@@ -218,10 +253,10 @@ def fastest_form(call: FunctionCall, probes: Array) -> tuple[Expression | Functi
     return call, values
 
 
-def _close(candidate: Array, real: Array) -> bool:
+def _close(candidate: Array, real: Array, usual: Array) -> bool:
     finite = np.isfinite(real)
     if (np.isfinite(candidate) != finite).any():
         return False
-    size = np.abs(real[finite])
-    typical = np.median(size) if size.size else 0.0
+    size, usual = np.abs(real[finite]), usual[np.isfinite(usual)]
+    typical = np.median(np.abs(usual)) if usual.size else 0.0
     return bool((np.abs(candidate[finite] - real[finite]) <= 1e-10 * (size + typical)).all())

@@ -108,6 +108,26 @@ def _cholesky(matrix: Array, given: Array, names: Sequence[str]) -> Array:
     )
 
 
+def _with_remainder(
+    first: Shape, second: Shape, series: Array, powers: Array
+) -> tuple[Array, Array]:
+    """For a map with a jump, or nearly so, the terms fall only as k**-1.5. Their sums at
+    correlations of 1 and -1 are known, so spread what is missing over later terms in that way.
+    """
+    u, z, weights = first.quadrature(0.02)
+    weighted = weights * (z - first.moments.mean) / first.moments.std
+    along, against = (
+        weighted @ (second.map(r * u)[0] - second.moments.mean) / second.moments.std
+        - series @ r**powers
+        for r in (1.0, -1.0)
+    )
+    edges = len(series) * np.geomspace(1, 1e8, 201)
+    even = 2 * np.ceil(np.sqrt(edges[1:] * edges[:-1]) / 2)
+    shares = np.diff(edges**-0.5) / (edges[-1] ** -0.5 - edges[0] ** -0.5) / 2
+    rest = np.r_[(along + against) * shares, (along - against) * shares]
+    return np.r_[series, rest], np.r_[powers, even, even - 1]
+
+
 @lru_cache(maxsize=1024)
 def in_normal_space(first: Shape, second: Shape, rho: float) -> float:
     if first is NORMAL and second is NORMAL:
@@ -116,6 +136,8 @@ def in_normal_space(first: Shape, second: Shape, rho: float) -> float:
         raise ProblemError("a variable with no finite standard deviation has no correlation.")
     series = first.hermite * second.hermite
     powers = np.arange(1, len(series) + 1)
+    if max(1 - shape.hermite @ shape.hermite for shape in (first, second)) > 1e-8:
+        series, powers = _with_remainder(first, second, series, powers)
 
     def between_variables(r: float) -> float:
         return float(series @ r**powers)

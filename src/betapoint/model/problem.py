@@ -108,9 +108,10 @@ class Problem:
 
     def _probes(self) -> dict[str, Array]:
         """Values of every input, from the centre out to the tails and across the design's range."""
-        spread = np.array([0, 1, 1, 1, 2, 2, 3, 3])
+        spread = np.array([0, 1, 1, 1, 2, 2, 3, 3, 1, 1])
         count = len(self.variables)
         u = Points(count + len(self._start.parameters), 0).take(0, len(spread)) * spread
+        u[:count, -2:] = -5, 5  # so that no variable misses either tail
         x = self._start.transform.to_x_exactly(u[:count].clip(-5, 5))[0]
         parameters = self._start.parameters[:, None] * (1 + 0.01 * u[count:].clip(-5, 5))
         for row, item, shift in zip(parameters, self.design.values(), u[count:], strict=False):
@@ -133,7 +134,9 @@ class Problem:
             if name not in names:
                 raise ProblemError(f"at: {unknown('design variable or constant', name, names)}")
             parameters[names.index(name)] = checks.number(f"at.{name}", value)
-        return self._space.at(parameters, self._start)
+        instance = self._space.at(parameters, self._start)
+        _ = instance.transform  # refuses a correlation that these values make impossible
+        return instance
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("a Problem cannot be changed; pass at={...} to a method instead")

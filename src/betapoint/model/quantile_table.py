@@ -25,6 +25,7 @@ TOLERANCE = 1e-12
 WORST = 1e-7  # accepted where the distribution's functions are noisy
 _TERMS = 12
 _FARTHEST = 37.4  # tail probabilities are normal doubles up to here
+_FAR = 6.0
 _MOST_CELLS = 4000
 _ROUNDING = 4 * sys.float_info.epsilon
 
@@ -77,8 +78,8 @@ class Source:
         return np.where(high, -u, u), _ROUNDING * (np.abs(x) / slope + np.abs(y))
 
 
-def tabulate(source: Source) -> tuple[Map, Array]:
-    """The map, and the edges of its cells in u."""
+def tabulate(source: Source, shift: float = 0.0, scale: float = 1.0) -> tuple[Map, Array]:
+    """The map, and the edges of its cells in u. One without bounds may be shifted and scaled."""
     with np.errstate(all="ignore"):
         source = _without_idle_bounds(source)
         start = source.link(source.centre)
@@ -90,8 +91,8 @@ def tabulate(source: Source) -> tuple[Map, Array]:
             raise ProblemError(
                 "the distribution's cdf and sf are not accurate enough to map its tails."
             )
-    arguments = (source.lower, source.upper, source.centre, source.spread, edges, coefficients)
-    return Map("table", *arguments), edges
+    link = shift + scale * source.centre, scale * source.spread
+    return Map("table", source.lower, source.upper, *link, edges, coefficients), edges
 
 
 def _without_idle_bounds(source: Source) -> Source:
@@ -111,7 +112,7 @@ def _march(source: Source, start: float, step: float) -> Array:
     y = np.r_[y[np.abs(y) < 700], math.copysign(700, step)]
     kept: list[float] = []
     last = -math.inf
-    for attempt in range(3):
+    for attempt in range(4):
         usable = 0
         for point in y:  # singly: some distributions are slow or fail far beyond their tails
             u, noise = source.normal_at(np.array([point]))
@@ -130,7 +131,7 @@ def _fit(source: Source, left: Array, right: Array) -> tuple[Array, Array]:
     """Halve the cells between `left` and `right` until each has a polynomial."""
     share = (1 - np.cos(np.linspace(0, np.pi, 2 * _TERMS - 1))) / 2  # fit at the even ones
     found = [np.empty((0, 2 + _TERMS))]
-    before = np.full(len(left), np.inf)
+    before, stalls = np.full(len(left), np.inf), np.zeros(len(left))
     while 0 < len(left) <= _MOST_CELLS:
         y = left[:, None] + (right - left)[:, None] * share
         u, noise = (part.reshape(y.shape) for part in source.normal_at(y.ravel()))
@@ -151,6 +152,10 @@ def _fit(source: Source, left: Array, right: Array) -> tuple[Array, Array]:
         found.append(np.c_[u[:, 0], u[:, -1], fit][good])
         # A cell with no probability to speak of is a gap in the support.
         again = ~good & ~(np.abs(width) < TOLERANCE) & (right - left > noise.max(axis=1))
+        # Far out, give up where halving does not help: the functions have given out there.
+        stalls = np.where(error < before / 4, 0, stalls + 1)
+        again &= (stalls < 4) | (np.abs(u) < _FAR).any(axis=1)
+        stalls = np.tile(stalls[again], 2)
         left, right, half = left[again], right[again], middle[again, 0]
         left, right, before = np.r_[left, half], np.r_[half, right], np.tile(error[again], 2)
     cells = np.concatenate(found)

@@ -16,6 +16,8 @@ from betapoint._types import Array
 from betapoint.model.quantile_table import Source, tabulate
 
 INF = math.inf
+# From about ten times this shape on, SciPy's incomplete gamma function is wrong in the tails.
+_NEARLY_NORMAL = 2e4
 _recent = lru_cache(maxsize=256)
 
 
@@ -40,16 +42,19 @@ class Shape:
         parameter: float = 0.0,
         moments: ShapeMoments | None = None,
         source: Callable[[], Source] | None = None,
+        standardised: bool = False,
     ) -> None:
+        """`standardised` says that `source` has no bounds and is of (z - mean)/std."""
         self.kind, self.lower, self.upper, self.parameter = kind, lower, upper, parameter
-        self._source = source
+        self._source, self._standardised = source, standardised
         if moments:
             self.moments = moments
 
     @cached_property
     def _built(self) -> tuple[Map, Array]:
         if self._source:
-            return tabulate(self._source())
+            place = self.moments[:2] if self._standardised else (0.0, 1.0)
+            return tabulate(self._source(), *place)
         return Map(self.kind, self.lower, self.upper, self.parameter), np.array([-37.0, 37.0])
 
     @property
@@ -182,6 +187,10 @@ def triangular(mode: float) -> Shape:
 def normal_mass(lower: float, upper: float) -> float:
     if lower + upper > 0:
         lower, upper = -upper, -lower
+    half = (upper - lower) / 2
+    if half * max(1, -lower) < 0.1:  # the difference would cancel
+        nodes, weights = _gauss_legendre()
+        return half * float(weights @ [normal.pdf(lower + half * (1 + t)) for t in nodes])
     return normal.cdf(upper) - normal.cdf(lower)
 
 
@@ -191,8 +200,8 @@ def truncated(lower: float, upper: float) -> Shape:
 
 
 @_recent
-def gapped(removed: float) -> Shape:
-    return Shape("gapped", -INF, INF, 1 - removed)
+def gapped(kept: float) -> Shape:
+    return Shape("gapped", -INF, INF, kept)
 
 
 @_recent
@@ -201,16 +210,26 @@ def weibull(shape: float) -> Shape:
     return Shape("weibull", 0.0, INF, shape, exponential)
 
 
+def _nearly_normal(upper: float, moments: ShapeMoments) -> Shape:
+    """A gamma or a beta as a Pearson curve, whose bounds are too far out to be reached."""
+    curve = Curve(moments.skewness, moments.kurtosis)
+    source = Source(curve.cdf, curve.sf, -INF, INF, 0.0, 1.0)
+    return Shape("table", 0.0, upper, moments=moments, source=lambda: source, standardised=True)
+
+
 @_recent
 def gamma(shape: float) -> Shape:
     def source() -> Source:
         from scipy.special import gammainc, gammaincc
 
         return Source(
-            lambda z: gammainc(shape, z), lambda z: gammaincc(shape, z), 0, INF, shape, shape**0.5
+            lambda z: gammainc(shape, z), lambda z: gammaincc(shape, z), 0, INF, shape, std
         )
 
-    moments = _pearson_moments(shape, shape**0.5, 2 / shape**0.5, 3 + 6 / shape)
+    std = shape**0.5
+    moments = _pearson_moments(shape, std, 2 / std, 3 + 6 / shape)
+    if shape > _NEARLY_NORMAL:
+        return _nearly_normal(INF, moments)
     return Shape("table", 0.0, INF, moments=moments, source=source)
 
 
@@ -232,6 +251,8 @@ def beta(a: float, b: float) -> Shape:
         )
 
     moments = _pearson_moments(mean, std, skewness, kurtosis)
+    if min(a, b) > _NEARLY_NORMAL:
+        return _nearly_normal(1.0, moments)
     return Shape("table", 0.0, 1.0, moments=moments, source=source)
 
 

@@ -85,8 +85,15 @@ class Instance:
 
     @cached_property
     def transform(self) -> Transform:
-        mixing = nataf.mixing(self.space.groups, self.marginals, self.space.names)
-        return Transform([marginal.placement for marginal in self.marginals], mixing)
+        placements = []
+        try:
+            for marginal in self.marginals:
+                placements.append(marginal.placement)
+        except ProblemError as error:
+            raise ProblemError(f"variables.{self.space.names[len(placements)]}: {error}") from None
+        return Transform(
+            placements, nataf.mixing(self.space.groups, self.marginals, self.space.names)
+        )
 
     @cached_property
     def means(self) -> Array:

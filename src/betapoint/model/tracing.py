@@ -109,11 +109,15 @@ class Symbol:
         self.trace.refuse()
 
     __bool__ = __float__ = __int__ = __index__ = __hash__ = __str__ = __format__ = _needs_a_value
+    __mod__ = __rmod__ = __floordiv__ = __rfloordiv__ = __divmod__ = __rdivmod__ = _needs_a_value
+    __round__ = __trunc__ = __xor__ = __rxor__ = _needs_a_value
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         # On an array of objects, np.sqrt(a) calls each element's sqrt().
         if name in _UFUNCS or name in _COMPOSITES:
             return lambda *others: getattr(np, name)(self, *others)
+        if not name.startswith("_") and hasattr(np.float64, name):
+            self.trace.spoiled = True
         raise AttributeError(name)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:

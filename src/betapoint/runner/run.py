@@ -208,6 +208,20 @@ class _Job:
         return result, meter.evaluations, meter.invalid
 
 
+def _refuse_unsendable(problem: Problem, executor: object) -> None:
+    import pickle
+    from concurrent.futures import ProcessPoolExecutor
+
+    for stage in problem._model.stages if isinstance(executor, ProcessPoolExecutor) else ():
+        try:
+            pickle.dumps(stage.call)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise ProblemError(
+                f"responses.{stage.call.outputs[0]}: the function cannot be sent to another process "
+                f"({error}). Define it at the top level of a module, or use threads."
+            ) from None
+
+
 def _pool(problem: Problem, threads: int | None, executor: Any) -> Pool:
     if executor is not None:
         if threads is not None:
@@ -215,6 +229,7 @@ def _pool(problem: Problem, threads: int | None, executor: Any) -> Pool:
         if not hasattr(executor, "submit"):
             got = checks.shown(executor)
             raise ProblemError(f"executor must be one of concurrent.futures, got {got}.")
+        _refuse_unsendable(problem, executor)
     if threads is not None:
         return Pool(checks.whole("threads", threads, 1, 4096))
     # A user's function may not be safe to call from two threads.

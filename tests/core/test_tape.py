@@ -1,0 +1,193 @@
+"""The tape's values against NumPy, and its derivatives against differences."""
+
+import itertools
+
+import mpmath
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from betapoint._core.evaluator import Meter
+from betapoint._core.program import Program, TapeEvaluator
+from betapoint._core.tape import OPERATIONS
+from betapoint.errors import BudgetSpentError
+from betapoint.model.graph import Graph
+
+
+def keeping_nan(function):
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, function(a, b))
+
+
+SAME = "abs sign floor square sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh"
+UNARY = {name: getattr(np, name) for name in SAME.split()} | {"neg": np.negative, "copy": np.copy}
+BINARY = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "pow": np.power,
+    "min": np.minimum,
+    "max": np.maximum,
+    "atan2": np.atan2,
+    "hypot": np.hypot,
+    "lt": keeping_nan(np.less),
+    "le": keeping_nan(np.less_equal),
+    "eq": keeping_nan(np.equal),
+    "ne": keeping_nan(np.not_equal),
+}
+NUMPY = UNARY | BINARY | {"where": lambda a, b, c: np.where(np.isnan(a), a, np.where(a, b, c))}
+SPECIAL = [0.0, -0.0, 1, -1, 0.5, -0.5, 2, 5e-324, 1e-310, 1e-260, 709.7, 710, -745, -720]
+SPECIAL += [2.0**52 + 1, -(2.0**51) - 0.5, 1e308, -1e308, np.inf, -np.inf, np.nan]
+
+
+def arity(op):
+    return 1 if op in UNARY else 2 if op in BINARY else 3
+
+
+def evaluator(graph, variables, parameters, outputs, values=(), limit=None):
+    program = Program(graph.tape(variables, parameters, outputs))
+    return TapeEvaluator(program, np.array(values, dtype=float), Meter(limit))
+
+
+def one_operation(op, limit=None):
+    graph = Graph()
+    inputs = [graph.input(name) for name in "abc"[: arity(op)]]
+    return evaluator(graph, inputs, [], [graph.apply(op, *inputs)], limit=limit)
+
+
+def by_points(model, x):
+    return np.transpose([model.value(point.copy()) for point in x.T])
+
+
+def test_every_operation_has_a_reference():
+    assert set(NUMPY) == set(OPERATIONS)
+
+
+@pytest.mark.parametrize("op", NUMPY)
+def test_an_operation_on_ordinary_and_special_values(op, level):
+    pool = SPECIAL if arity(op) < 3 else [0.0, -0.0, 2, np.inf, np.nan]
+    special = np.transpose(list(itertools.product(pool, repeat=arity(op))))
+    x = np.c_[special, np.random.default_rng(0).normal(size=(arity(op), 301))]
+    with np.errstate(all="ignore"):
+        expected = NUMPY[op](*x)
+    model = one_operation(op)
+    for found in (model.values(x), by_points(model, x)):
+        assert_allclose(found[0], expected, rtol=1e-15, atol=1e-323)
+
+
+@pytest.mark.parametrize("op", [*BINARY, "where"])
+def test_scalar_operands_in_every_place(op, level):
+    rng = np.random.default_rng(1)
+    for fixed in itertools.product([False, True], repeat=arity(op)):
+        for count in (1, 7, 17, 257):
+            graph, fixed = Graph(), np.array(fixed)
+            nodes = np.array([graph.input(name) for name in "abc"[: arity(op)]])
+            x = rng.integers(0, 4, (arity(op), count)) * 0.75
+            x[fixed] = x[fixed, :1]
+            root = graph.apply(op, *nodes.tolist())
+            model = evaluator(graph, nodes[~fixed], nodes[fixed], [root], x[fixed, 0])
+            with np.errstate(all="ignore"):
+                assert_allclose(model.values(x[~fixed])[0], NUMPY[op](*x), rtol=1e-15)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_programs_equal_numpy_exactly(seed, level):
+    """Correctly rounded operations only, so any difference is a row that was reused too soon."""
+    rng, graph = np.random.default_rng(seed), Graph()
+    x, parameters = rng.normal(size=(4, rng.integers(1, 700))), rng.normal(size=2)
+    inputs = [graph.input(name) for name in "abcdef"]
+    literals = [1.0, 2.0, -0.3]
+    nodes = inputs + [graph.literal(value) for value in literals]
+    values = [*x, *(np.full(x.shape[1], value) for value in (*parameters, *literals))]
+    ops = ["add", "sub", "mul", "div", "neg", "abs", "min", "max", "lt", "where", "floor", "square"]
+    for op in rng.choice(ops, 80).tolist():
+        taken = rng.integers(len(nodes), size=arity(op))
+        nodes.append(graph.apply(op, *(nodes[k] for k in taken)))
+        with np.errstate(all="ignore"):
+            values.append(NUMPY[op](*(values[k] for k in taken)))
+    outputs = [0, 4, 7, -1, -1, *rng.integers(len(nodes), size=12)]
+    model = evaluator(graph, inputs[:4], inputs[4:], [nodes[k] for k in outputs], parameters)
+    expected = np.array([values[k] for k in outputs])
+    assert_array_equal(model.values(x), expected)
+    assert_array_equal(by_points(model, x[:, :20]), expected[:, :20])
+
+
+@pytest.mark.parametrize(
+    ("op", "ulps"), [("sqrt", 1), ("exp", 1), ("log", 2), ("asin", 3), ("acos", 2)]
+)
+def test_the_stated_errors_of_the_vector_functions(op, ulps, level):
+    rng = np.random.default_rng(2)
+    wide = np.finfo(np.longdouble).eps < 1e-18
+    share = rng.uniform(-1, 1, 40_000 if wide else 1000)
+    near_one = 1 - 10 ** (-8 - 8 * share)
+    x = {
+        "sqrt": np.r_[10 ** (307 * share), 2 + share],
+        "exp": np.r_[708 * share, share, share**9],
+        "log": np.r_[10 ** (307 * share), 1.25 + 0.75 * share, near_one, 1 / near_one],
+    }.get(op, np.r_[share, near_one, -near_one, share**9, 0.5 + share / 100])
+    found = one_operation(op).values(x[None])[0]
+    if wide:
+        error = found - NUMPY[op](x.astype(np.longdouble))
+    else:
+        with mpmath.workdps(30):
+            error = [float(y - getattr(mpmath, op)(a)) for a, y in zip(x, found, strict=True)]
+    assert (np.abs(error) / np.spacing(np.abs(found))).max() <= ulps
+
+
+def test_perfect_squares_have_exact_roots(level):
+    roots = np.r_[1:5000, 2**26 - 5000 : 2**26].astype(float)
+    assert_array_equal(one_operation("sqrt").values(roots[None] ** 2)[0], roots)
+
+
+def differences(function, x, step=1e-5):
+    return np.stack(
+        [(function(x + e) - function(x - e)) / (2 * step) for e in step * np.eye(len(x))], axis=-1
+    )
+
+
+@pytest.mark.parametrize("op", NUMPY)
+def test_derivatives_match_differences(op):
+    """The operation sits between others, and each operand has a variable and a parameter."""
+    graph = Graph()
+    a, b, c, p = inputs = [graph.input(name) for name in "abcp"]
+    operands = [graph.apply("mul", a, b), graph.apply("sin", c), graph.apply("square", a)]
+    operands = [graph.apply("mul", p, node) for node in operands[: arity(op)]]
+    roots = [graph.apply("exp", graph.apply(op, *operands)), graph.apply(op, *[a] * arity(op))]
+    for point in np.random.default_rng(3).uniform(0.3, 0.9, (4, 4)):
+        free = evaluator(graph, inputs, [], roots)
+        model, x = evaluator(graph, inputs[:3], [p], roots, point[3:]), point[:3]
+        slopes = differences(free.value, point)
+        assert_allclose(model.jacobian(x, x), slopes[:, :3], rtol=1e-6, atol=1e-9)
+        assert_allclose(model.parameter_jacobian(x, x), slopes[:, 3:], rtol=1e-6, atol=1e-9)
+        bends = differences(lambda x, model=model: model.jacobian(x, x), x)
+        assert_allclose(model.hessians(x, x, [1, 0]), bends[::-1], rtol=1e-6, atol=1e-8)
+        assert_allclose(model.curvatures(x, x)[1], bends.diagonal(0, 1, 2), rtol=1e-6, atol=1e-8)
+
+
+@pytest.mark.parametrize(("x", "slope", "bend"), [(-2.0, 12, -12), (0.0, 0, 0)])
+def test_a_constant_power_has_derivatives_where_the_logarithm_has_none(x, slope, bend):
+    graph = Graph()
+    a, n = graph.input("a"), graph.input("n")
+    model, x = evaluator(graph, [a], [n], [graph.apply("pow", a, n)], [3]), np.array([x])
+    assert_allclose(np.ravel(model.curvatures(x, x)), [slope, bend])
+    assert_allclose(model.hessians(x, x, [0]), bend)
+
+
+def test_a_branch_not_taken_spoils_no_derivative():
+    graph = Graph()
+    a = graph.input("a")
+    positive = graph.apply("gt", a, graph.literal(0.0))
+    root = graph.apply("where", positive, graph.apply("sqrt", a), graph.apply("square", a))
+    model, x = evaluator(graph, [a], [], [root]), np.array([-3.0])
+    assert_array_equal(np.ravel(model.curvatures(x, x)), [-6, 2])
+    assert model.hessians(x, x, [0]).item() == 2
+
+
+def test_the_meter_counts_a_point_with_its_derivatives_once():
+    model, x = one_operation("log", limit=4), np.array([2.0])
+    model.value(x), model.jacobian(x, x), model.hessians(x, x, [0])
+    model.values([[1.0, -1.0]])
+    assert (model.meter.evaluations, model.meter.invalid) == (3, 1)
+    with pytest.raises(BudgetSpentError):
+        model.values([[1.0, 2.0]])
+    assert model.meter.evaluations == 3

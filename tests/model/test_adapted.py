@@ -1,0 +1,101 @@
+"""Distributions from scipy.stats and from measurements."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+import betapoint as bp
+from betapoint.model.adapted import as_distribution
+from cases import single
+
+HARD = {
+    "cauchy": stats.cauchy(3, 2),
+    "t": stats.t(2.5),
+    "pareto": stats.pareto(2.6),
+    "levy": stats.levy(),
+    "laplace": stats.laplace_asymmetric(2),
+    "dweibull": stats.dweibull(2.07),
+    "trapezoid": stats.trapezoid(0.2, 0.8),
+    "semicircular": stats.semicircular(),
+    "genextreme": stats.genextreme(0.3),
+    "burr": stats.burr(10.5, 4.3),
+    "genhalflogistic": stats.genhalflogistic(0.77),
+    "pearson3": stats.pearson3(-2),
+    "tiny": stats.lognorm(0.3, scale=1e-12),
+    "offset": stats.norm(1e6, 1),
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_hard_distributions(name):
+    theirs, p = HARD[name], special.ndtr(np.linspace(-4.5, 4.5, 36))
+    ours = as_distribution(theirs)
+    assert_allclose(special.ndtri(theirs.cdf(ours.ppf(p))), special.ndtri(p), rtol=0, atol=1e-8)
+    assert np.isfinite([ours.ppf(1e-18), ours.isf(1e-18)]).all()
+    expected = np.array([theirs.mean(), theirs.std()])
+    expected[np.isinf(expected)] = np.nan
+    assert_allclose([ours.mean, ours.std], expected, rtol=1e-6, atol=1e-10 * (name != "tiny"))
+
+
+def test_a_tail_that_scipy_rounds_away_is_recovered():
+    x = np.array([1e2, 1e5, 1e20])
+    assert_allclose(as_distribution(stats.fisk(3)).sf(x), 1 / (1 + x**3), rtol=1e-8)
+
+
+def test_a_bound_that_scipy_does_not_declare_is_found():
+    assert as_distribution(stats.pearson3(2)).support == pytest.approx((-1, math.inf))
+
+
+def test_a_histogram_with_an_empty_bin():
+    theirs = stats.rv_histogram(([1, 5, 0, 3, 8, 2], np.arange(7.0)), density=False)
+    ours, p = as_distribution(theirs), np.linspace(0.001, 0.999, 200)
+    assert_allclose(ours.ppf(p), theirs.ppf(p), atol=1e-9)
+    assert_allclose([ours.mean, ours.std], [theirs.mean(), theirs.std()], rtol=1e-9)
+    problem = pickle.loads(pickle.dumps(single("abs(x - 2.5) - 0.499", x=theirs)))
+    assert bp.monte_carlo(problem, samples=20_000).pf == 0
+
+
+def test_scipys_newer_classes():
+    ours = as_distribution(stats.Normal(mu=1, sigma=2))
+    assert ours.sf(21) == pytest.approx(special.ndtr(-10), rel=1e-9, abs=0)
+
+
+def test_measured_values_give_their_moments():
+    data = np.random.default_rng(0).gumbel(5, 1, 500)
+    measured = bp.Measured(data)
+    expected = data.mean(), data.std(ddof=1), stats.skew(data), stats.kurtosis(data) + 3
+    assert_allclose([measured.mean, measured.std, measured.skewness, measured.kurtosis], expected)
+    result = bp.monte_carlo(pickle.loads(pickle.dumps(single("7 - x", x=measured))))
+    assert result.pf == pytest.approx(np.mean(data > 7), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        ([1, 2, 3, 5], "4 measurements say little"),
+        (np.r_[np.linspace(0, 1, 200), np.linspace(5, 6, 200)], "more than one process"),
+        (np.r_[np.linspace(0, 1, 200), np.linspace(5, 6, 200)], "lie beyond"),
+    ],
+)
+def test_doubtful_measurements_warn_in_every_result(data, words):
+    warnings = bp.monte_carlo(single("x", x=bp.Measured(data)), samples=10).warnings
+    assert any(text.startswith("variables.x: ") and words in text for text in warnings)
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        ([1, 1, 2], "3 or more different"),
+        ([], "3 or more different"),
+        ([1, 2, math.nan], "value 3 must be finite"),
+        ([[1, 2], [3, 4]], "one list"),
+        (["a", 1], "must be numbers"),
+    ],
+)
+def test_bad_measurements(data, words):
+    with pytest.raises(bp.ProblemError, match=words):
+        bp.Measured(data)

@@ -1,0 +1,124 @@
+import math
+import random
+import re
+
+import numpy as np
+import pytest
+
+import betapoint as bp
+from betapoint.model.formula import parse
+
+VALUES = {"a": 1.3, "b": 0.7, "c": -2.1}
+
+
+def value(text):
+    expression = parse(text)
+    given = np.array([VALUES[name] for name in expression.inputs]).reshape(-1, 1)
+    return expression.evaluate(given).item()
+
+
+def random_formula(rng, depth):
+    def operand():
+        sign = rng.choice(["", "", "", "-", "+", "--"])
+        if depth and rng.random() < 0.3:
+            form = rng.choice(["({})", "abs({})", "max({}, {})", "atan({})"])
+            return sign + form.format(*(random_formula(rng, depth - 1) for _ in range(2)))
+        return sign + rng.choice(["a", "b", "c", "2.", ".5", "3e0", "1_0.0e-1"])
+
+    operators = ["+", "-", "*", "/", "**"] * 3 + ["<", ">", "<=", ">=", "==", "!="]
+    return operand() + "".join(rng.choice(operators) + operand() for _ in range(rng.randrange(5)))
+
+
+def test_precedence_is_pythons_and_a_caret_is_a_power():
+    rng, compared = random.Random(0), 0
+    for _ in range(1000):
+        text = random_formula(rng, 2)
+        try:
+            expected = eval(text, {"atan": math.atan}, VALUES)
+        except (ArithmeticError, TypeError):
+            continue
+        found = value(text)
+        if math.isfinite(found):  # Python goes on with complex numbers, and cuts chains short
+            assert found == pytest.approx(float(expected), rel=1e-9, abs=1e-12), text
+            assert value(text.replace("**", "^")) == found
+            compared += 1
+    assert compared > 700
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("-a^2", -1.69),
+        ("2^3^2", 512),
+        ("4*a/(5*15^2)", 5.2 / 1125),
+        ("c**-3", -1 / 9.261),
+        ("c < b < a", 1),
+        ("c < a < b", 0),
+        ("degrees(pi) + radians(180)", 180 + math.pi),
+        ("hypot(3, 4, 12)", 13),
+        ("min(a, b, c) + max (a, b, c)", -0.8),
+        ("where(c > 0, sqrt(c),\n b)", 0.7),
+        ("atan2(1, -1) + sign(c) + floor(c)", 0.75 * math.pi - 4),
+    ],
+)
+def test_known_values(text, expected):
+    assert value(text) == pytest.approx(expected, rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    "form", ["0*{}", "{0} - {0}", "{} < 1", "max({}, 1)", "min(1, {})", "where({}, 1, 1)"]
+)
+def test_nothing_hides_a_missing_value(form):
+    assert math.isnan(value(form.format("sqrt(c)")))
+
+
+def test_equal_parts_are_shared_and_literals_folded():
+    assert parse("(a*b + 2*3) / (b*a + 6)").graph.ops.count("mul") == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (" ", "the formula is empty"),
+        ("a +", "ends where a value should follow, at character 4"),
+        ("(a + b", "never closed, at character 1"),
+        ("a + b)", "never opened, at character 6"),
+        ("2a", "A product needs its *"),
+        ("a b", 'expected an operator, found "b", at character 3'),
+        ("a * / b", 'expected a value, found "/"'),
+        ("sqr(a)", 'Did you mean "sqrt"?'),
+        ("ln(a)", "The natural logarithm is log"),
+        ("a(b + 1)", "write a*(...)"),
+        ("sqrt(a, b)", "sqrt takes 1 argument, got 2"),
+        ("min(a)", "2 or more arguments, got 1"),
+        ("1,5*a", "The decimal mark is a point"),
+        ("a if b else 1", "where(condition, a, b)"),
+        ("a % 2", "a - b*floor(a/b)"),
+        ("2*[a + b]", "round brackets"),
+        ("g = a", "only the right-hand side"),
+        ("1e999*a", "too large"),
+        ("a.real", 'found "."'),
+        ("open('file')", 'unknown function "open"'),
+        ("A + b", 'unknown name "A". Did you mean "a"?'),
+        ("1/0", "whatever the inputs are"),
+    ],
+)
+def test_errors_name_the_place_and_the_cause(text, words):
+    with pytest.raises(bp.ProblemError, match=r"^responses\.g: .*" + re.escape(words)):
+        bp.Problem(constants=VALUES, responses={"g": text})
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("+".join(["a", "b"] * 50_000), 100_000),
+        ("(" * 10_000 + "a" + "+b)" * 10_000, 7001.3),
+        ("abs(" * 10_000 + "c" + ")" * 10_000, 2.1),
+        ("-" * 10_001 + "a", -1.3),
+    ],
+    ids=["sum", "brackets", "calls", "signs"],
+)
+def test_size_is_no_obstacle(text, expected):
+    variables = {name: bp.Normal(mean, 0) for name, mean in VALUES.items()}
+    problem = bp.Problem(variables=variables, responses={"y": text})
+    assert bp.monte_carlo(problem, samples=3).responses["y"].mean == pytest.approx(expected)
