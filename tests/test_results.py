@@ -5,11 +5,11 @@ import pickle
 from pathlib import Path
 
 import pytest
+from cases import clutch, standard
 from scipy import special
 
 import betapoint as bp
 from betapoint.results import LimitResult, ResponseResult, chance_of_beta, chance_of_pf
-from cases import clutch, standard
 
 
 @pytest.mark.parametrize("problem", [clutch(), standard("9 - u1", 1), standard("u1 - 9", 1)])

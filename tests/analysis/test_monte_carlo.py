@@ -2,12 +2,12 @@ import math
 
 import numpy as np
 import pytest
+from cases import black_box, changed, clutch, single, standard
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import betapoint as bp
 from betapoint._core.points import Points
-from cases import black_box, changed, clutch, single, standard
 
 SAMPLINGS = ["random", "descriptive", "latin_hypercube"]
 

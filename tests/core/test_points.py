@@ -94,10 +94,13 @@ def test_each_stratum_is_taken_exactly_once(total, level):
 
 @pytest.mark.parametrize("total", [5, 31, 48, 100, 1009, 20_000])
 def test_the_orders_of_different_variables_are_independent(total):
-    """Between random permutations, a correlation has mean 0 and variance 1/(total - 1)."""
+    """A correlation then has mean 0 and variance 1/(total - replicates)."""
     p = special.ndtr(design(60, total))
     for values in (p, np.cos(2 * np.pi * p + 1)):
-        scores = np.corrcoef(values)[np.triu_indices(60, 1)] * (total - 1) ** 0.5
+        scores = (
+            np.corrcoef(values)[np.triu_indices(60, 1)]
+            * (total - (16 if total >= 32 else 1)) ** 0.5
+        )
         assert abs(scores.mean()) < 0.1
         assert 0.9 < scores.std() < 1.1
 

@@ -5,12 +5,12 @@ import pickle
 
 import numpy as np
 import pytest
+from cases import single
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import betapoint as bp
 from betapoint.model.adapted import as_distribution
-from cases import single
 
 HARD = {
     "cauchy": stats.cauchy(3, 2),

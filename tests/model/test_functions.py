@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 import pytest
+from cases import black_box, single
 from numpy.testing import assert_allclose
 from scipy import special
 
 import betapoint as bp
 from betapoint.runner.run import Run
-from cases import black_box, single
 
 X = np.random.default_rng(0).normal([[2], [1]], 1, (2, 200))
 

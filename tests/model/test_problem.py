@@ -5,9 +5,9 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from cases import clutch, single
 
 import betapoint as bp
-from cases import clutch, single
 
 
 def designed():

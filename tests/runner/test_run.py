@@ -7,12 +7,12 @@ import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
+from cases import black_box, clutch, short_column, standard
 
 import betapoint as bp
 from betapoint.runner import progress
 from betapoint.runner.pool import Pool
 from betapoint.runner.run import Run, check_options
-from cases import black_box, clutch, short_column, standard
 
 
 @pytest.mark.parametrize("sampling", ["random", "descriptive", "latin_hypercube"])

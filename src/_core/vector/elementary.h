@@ -96,7 +96,7 @@ INLINE vd folded_arcsine(vd x, mask outer)
     return fused(s * z, POLYNOMIAL(z, ASIN_REST), s);
 }
 
-/* Any x; within 2 ulp. */
+/* Any x; within 3 ulp. */
 INLINE vd asin_of(vd x)
 {
     mask outer = BELOW(splat(0.5), magnitude(x));

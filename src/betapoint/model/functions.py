@@ -155,7 +155,7 @@ def _as_array(value: object) -> Array:
         if isinstance(value, Number):  # NumPy would keep a Fraction or a Decimal as an object
             return np.asarray(complex(value))  # type: ignore[call-overload]
         if isinstance(value, np.ma.MaskedArray):
-            return value.astype(float).filled(np.nan)
+            return np.where(value.mask, np.nan, np.asarray(value))
         return np.asarray(value)
     except OverflowError:
         return np.asarray(math.inf)

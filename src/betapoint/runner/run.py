@@ -217,8 +217,8 @@ def _refuse_unsendable(problem: Problem, executor: object) -> None:
             pickle.dumps(stage.call)
         except (pickle.PicklingError, AttributeError, TypeError) as error:
             raise ProblemError(
-                f"responses.{stage.call.outputs[0]}: the function cannot be sent to another process "
-                f"({error}). Define it at the top level of a module, or use threads."
+                f"responses.{stage.call.outputs[0]}: the function cannot be sent to another "
+                f"process ({error}). Define it at the top level of a module, or use threads."
             ) from None
 
 
