@@ -21,7 +21,7 @@ def standard(formula, count):
 
 
 def changed(problem, **parts):
-    kept = ("variables", "responses", "limits", "correlation", "constants", "design")
+    kept = ("variables", "responses", "limits", "system", "correlation", "constants", "design")
     return bp.Problem(**{name: getattr(problem, name) for name in kept} | parts)
 
 

@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 from betapoint import checks
 from betapoint.errors import ProblemError, located, unknown
+
+_MOST_CUT_SETS = 4096
 
 
 @dataclass(frozen=True)
@@ -66,3 +69,34 @@ def sides_of(limits: Mapping[str, Limits], responses: Sequence[str]) -> tuple[Li
         for side, bound, sign in (("lower", both.lower, 1.0), ("upper", both.upper, -1.0))
         if bound is not None
     )
+
+
+def read_system(
+    given: object, sides: Sequence[Limit]
+) -> tuple[str | tuple[tuple[str, ...], ...], tuple[tuple[int, ...], ...]]:
+    """The system in an immutable form, and its cut sets as numbers of `sides`."""
+    if (
+        isinstance(given, str)
+        and checks.one_of("system", given, ("series", "parallel")) == "series"
+    ):
+        return "series", tuple((k,) for k in range(len(sides)))
+    ways: dict[str, list[int]] = {}  # a response fails by either of its sides
+    for k, side in enumerate(sides):
+        ways.setdefault(side.name.partition(".")[0], []).append(k)
+    if isinstance(given, str):
+        named: tuple[tuple[str, ...], ...] = (tuple(ways),)
+    else:
+        listed = checks.sequence("system", given)
+        named = tuple(tuple(checks.sequence("system: a cut set", cut)) for cut in listed)
+    if not named or not all(named):
+        raise ProblemError("system: it needs a cut set, and each set needs a limit.")
+    ways |= {side.name: [k] for k, side in enumerate(sides)}
+    with located("system"):
+        members = [[ways[checks.one_of("limit", name, ways)] for name in cut] for cut in named]
+    if sum(math.prod(map(len, cut)) for cut in members) > _MOST_CUT_SETS:
+        raise ProblemError(
+            f"system: with each side of each limit apart, it has over {_MOST_CUT_SETS} cut sets. "
+            "Write a two-sided limit as one response: abs(y - target)."
+        )
+    cut_sets = dict.fromkeys(tuple(sorted(set(one))) for cut in members for one in product(*cut))
+    return given if isinstance(given, str) else named, tuple(cut_sets)

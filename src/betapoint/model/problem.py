@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NoReturn
 
@@ -18,11 +18,20 @@ from betapoint.model import nataf
 from betapoint.model.adapted import as_distribution
 from betapoint.model.design_variable import Design, read_design
 from betapoint.model.distribution import Distribution
-from betapoint.model.limits import Limit, Limits, read_limits, sides_of
+from betapoint.model.limits import Limit, Limits, read_limits, read_system, sides_of
 from betapoint.model.responses import Model, Response
 from betapoint.model.space import Instance, Space
 
-_GIVEN = ("variables", "responses", "limits", "correlation", "constants", "design", "title")
+_GIVEN = (
+    "variables",
+    "responses",
+    "limits",
+    "system",
+    "correlation",
+    "constants",
+    "design",
+    "title",
+)
 
 
 class Problem:
@@ -32,6 +41,10 @@ class Problem:
     inputs and responses that it uses. A function is called a few times here: it is traced into
     compiled code if the trace agrees with those calls, and the values of its globals are then
     fixed. `correlation` is Pearson's, between the variables themselves.
+
+    It fails when any limit is broken, unless `system` says otherwise: "parallel" if every response
+    with limits must break one, or cut sets such as `[["a", "b"], ["c.upper"]]`, if all the members
+    of some set must.
 
     >>> import betapoint as bp
     >>> bp.Problem(
@@ -45,6 +58,7 @@ class Problem:
     variables: Mapping[str, Distribution]
     responses: Mapping[str, Response]
     limits: Mapping[str, Limits]
+    system: str | Sequence[Sequence[str]]
     correlation: Mapping[tuple[str, str], float]
     constants: Mapping[str, float]
     design: Mapping[str, Design]
@@ -65,6 +79,7 @@ class Problem:
         variables: Mapping[str, Any] | None = None,
         responses: Mapping[str, Response],
         limits: Mapping[str, Limits | Mapping[str, float]] | None = None,
+        system: str | Sequence[Sequence[str]] = "series",
         correlation: Mapping[tuple[str, str], float] | None = None,
         constants: Mapping[str, float] | None = None,
         design: Mapping[str, Design | Mapping[str, Any]] | None = None,
@@ -93,8 +108,9 @@ class Problem:
         keep(_start=self._space.at(np.array(list(start.values()), dtype=float)))
         _ = self._start.transform  # refuses an impossible correlation now
         sides = sides_of(self.limits, list(responses))
-        cut_sets = tuple((k,) for k in range(len(sides)))
+        system, cut_sets = read_system(system, sides)
         keep(
+            system=system,
             _model=Model(list(self.variables), list(start), responses, self._probes),
             _limits=sides,
             _cut_sets=cut_sets,

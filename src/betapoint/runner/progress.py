@@ -25,7 +25,7 @@ class Bar:
 
             self._display = progress.Progress(
                 progress.TextColumn(self._label, markup=False),
-                progress.BarColumn(),
+                progress.BarColumn(bar_width=20),
                 progress.TaskProgressColumn(),
                 progress.TextColumn("{task.completed:,} points"),
                 progress.TimeRemainingColumn(),

@@ -16,7 +16,8 @@ from betapoint.study.text import read_text
 from betapoint.study.variables import read_variable
 
 FORMAT = 1
-_AS_WRITTEN = ("title", "constants", "design", "responses", "limits")  # Problem checks these
+# Problem checks these.
+_AS_WRITTEN = ("title", "constants", "design", "responses", "limits", "system")
 _KEYS = ("format", *_AS_WRITTEN, "variables", "correlation", "run")
 
 # Slips of those who are new to TOML, each with what marks it on a line.
