@@ -54,6 +54,8 @@ cdef extern from "vector/kernels.h" nogil:
         void (*accumulate)(const double*, double*, size_t, double) noexcept nogil
         void (*power_sums)(const double*, const double*, size_t, double, double,
                            double*) noexcept nogil
+        void (*final_sums)(const double*, double, double, int, const double*, size_t, double,
+                           double*) noexcept nogil
         double (*cross_sum)(const double**, const double*, size_t, const double*,
                             const double*) noexcept nogil
         size_t (*beyond)(const double*, size_t, double, double, uint64_t*) noexcept nogil

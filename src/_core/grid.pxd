@@ -21,3 +21,10 @@ cdef class Grid:
     cdef const Instruction* scalar_code
     cdef const Instruction* row_code
     cdef const int[::1] scalar_start, row_start  # entry 0 is the length of the code
+    # The row code from `ending` on may be done within the sums instead: an operation between a
+    # row and a scalar (`affine`, or NULL), then a square root if `rooted`. It reads `source`.
+    cdef Py_ssize_t ending, source
+    cdef const Instruction* affine
+    cdef bint rooted
+
+    cdef void find_ending(self) noexcept

@@ -5,9 +5,9 @@ import numpy as np
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from betapoint._core.cpu cimport kernels
+from betapoint._core.cpu cimport OP_ADD, OP_MUL, OP_SQRT, OP_SUB, kernels
 from betapoint._core.evaluator cimport Evaluator, require
-from betapoint._core.moments cimport Moments
+from betapoint._core.moments cimport Moments, Sums
 from betapoint._core.program cimport borrowed
 from betapoint._core.tape cimport apply
 from betapoint._core.transform cimport Transform
@@ -50,6 +50,24 @@ cdef class Grid:
             for i in range(size, self.pattern.stride):
                 row[i] = row[i - size]
             row += self.pattern.stride
+        self.find_ending()
+
+    cdef void find_ending(self) noexcept:
+        cdef const Instruction* step
+        cdef Py_ssize_t k
+        self.ending = self.row_start[0]
+        if self.outputs != 1:
+            return
+        for k in range(self.row_start[0] - 1, self.row_start[1] - 1, -1):
+            step = self.row_code + k
+            if step.out != self.source:
+                return
+            if step.op == OP_SQRT and not self.rooted:
+                self.rooted, self.ending, self.source = True, k, step.a
+                continue
+            if step.op in (OP_ADD, OP_SUB, OP_MUL) and min(step.a, step.b) < 0:
+                self.affine, self.ending, self.source = step, k, max(step.a, step.b)
+            return
 
     def __reduce__(self):
         return Grid, self.arguments
@@ -60,7 +78,7 @@ cdef class Odometer:
 
     cdef Grid grid
     cdef Rows rows, scalars
-    cdef int digit[MOST_AXES + 1]
+    cdef int digit[MOST_AXES]
     cdef double weight[MOST_AXES + 1]  # weight[k] is that of the outer axes from k on
     cdef Py_ssize_t turned
 
@@ -78,9 +96,11 @@ cdef class Odometer:
         self.weight[grid.outer] = 1
 
     cdef inline void evaluate(self) noexcept nogil:
+        """Bring everything up to date but for the grid's ending."""
         cdef double* value = self.scalars.data
+        cdef double a, b
         cdef const Instruction* step
-        cdef Py_ssize_t k, start = self.grid.row_start[self.turned]
+        cdef Py_ssize_t k
         for k in range(min(self.turned, self.grid.outer) - 1, -1, -1):
             value[k] = self.grid.levels[self.grid.inner + k, self.digit[k]]
             self.weight[k] = (
@@ -88,9 +108,40 @@ cdef class Odometer:
             )
         for k in range(self.grid.scalar_start[self.turned], self.grid.scalar_start[0]):
             step = self.grid.scalar_code + k
-            value[step.out] = apply(step.op, value[step.a], value[step.b], value[step.c])
-        kernels().run(self.grid.row_code + start, self.grid.row_start[0] - start, self.rows.data,
-                      self.rows.stride, value, self.grid.block, borrowed())
+            a, b = value[step.a], value[step.b]
+            value[step.out] = (a + b if step.op == OP_ADD else a * b if step.op == OP_MUL
+                               else apply(step.op, a, b, value[step.c]))
+        self.run(self.grid.row_start[self.turned], self.grid.ending)
+
+    cdef inline void run(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        if start < stop:
+            kernels().run(self.grid.row_code + start, stop - start, self.rows.data,
+                          self.rows.stride, self.scalars.data, self.grid.block, borrowed())
+
+    cdef inline bint end_in(self, Sums* s, const double* weight) noexcept nogil:
+        """Do the ending and the sums in one pass. If that will not do, it changes nothing."""
+        cdef const Instruction* step = self.grid.affine
+        cdef double gain = 1, offset = 0, factor = self.weight[0]
+        cdef double sums[4]
+        cdef int k
+        # Its fourth powers are not scaled. An empty `s` has the scale 0.
+        if not 1e-40 < s.scale < 1e40:
+            return False
+        if step != NULL:
+            offset = self.scalars.data[~min(step.a, step.b)]
+            if step.op == OP_MUL:
+                gain, offset = offset, 0
+            elif step.op == OP_SUB:
+                gain, offset = (-1, offset) if step.a < 0 else (1, -offset)
+        kernels().final_sums(self.rows.data + self.grid.source * self.rows.stride, gain, offset,
+                             self.grid.rooted, weight, self.grid.block, s.centre, sums)
+        if not sums[3] * (s.scale * s.scale) * (s.scale * s.scale) < 1e200:
+            return False
+        s.power[0] += factor
+        for k in range(4):
+            factor *= s.scale
+            s.power[k + 1] += factor * sums[k]
+        return True
 
     cdef inline void advance(self) noexcept nogil:
         cdef Py_ssize_t k = 0
@@ -200,12 +251,16 @@ def sweep(Grid grid, Transform transform, paired, Evaluator evaluator, blocks):
     cdef Moments moments = Moments(responses + watched)
     cdef Products products = Products(paired) if len(paired) > 1 else None
     cdef double[::1] first = np.empty(responses)
+    cdef bint alone = transform is None and responses == 1
     with nogil:
-        while done < wanted:
+        for done in range(wanted):
+            if done:
+                place.advance()
             place.evaluate()
-            if transform is None:
-                evaluator.meter.charge(count)
-            else:
+            if alone and place.end_in(moments.sums, weight):
+                continue
+            place.run(grid.ending, grid.row_start[0])
+            if transform is not None:
                 transform.block(place.rows.data, place.rows.stride, x, stride, count, spare.data)
                 evaluator.block(count)
             for j in range(responses):
@@ -218,8 +273,8 @@ def sweep(Grid grid, Transform transform, paired, Evaluator evaluator, blocks):
                 moments.add(responses + j, x + j * stride, count, weight, 1, place.weight[0])
             if products is not None:
                 products.add(y, stride, count, weight, place.weight[0], moments)
-            place.advance()
-            done += 1
+    if transform is None:
+        evaluator.meter.charge((done + 1) * count)
     if invalid:
         lost = ~np.isfinite(np.asarray(<double[:responses, :stride]>y)[:, :count])
         evaluator.meter.invalid += lost.any(axis=0).sum()

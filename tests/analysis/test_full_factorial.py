@@ -162,6 +162,31 @@ def test_system_probability_uses_the_correlation():
     assert bp.full_factorial(problem).pf == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.parametrize("unit", [1e-100, 1e-42, 1e-12, 1, 1e42, 1e100])
+@pytest.mark.parametrize(
+    "ending", ["{} + x7", "{} - x7", "x7 - {}", "{}*x7", "sqrt({} + x7)", "sqrt(x7 - {} + 9*x7)"]
+)
+def test_endings_that_are_done_within_the_sums(level, ending, unit):
+    inner = "sqrt(" + "+".join(f"x{i}*x{i + 1}" for i in range(5)) + ")"
+    formula = ending.replace("x7", "(x7 + x6)").format(inner)
+    found, plain = (cases.single(formula, **normals(8, size, 0.1 * size)) for size in (unit, 1))
+    expected = brute_force(plain)[0][0]
+    expected[:2] *= unit ** (0.5 if ending.startswith("sqrt") else 2 if "*" in ending else 1)
+    assert four(on_grid(found)[0][0]) == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_roots_keep_their_precision(level):
+    """The second has roots of 0, and the third is the same everywhere but for rounding."""
+    total = "+".join(f"x{i}**2" for i in range(9))
+    for mean in (1e3, 0):
+        problem = cases.single(f"sqrt({total})", **normals(9, mean, 1))
+        found, expected = four(on_grid(problem)[0][0]), brute_force(problem)[0][0]
+        assert found[0] == pytest.approx(expected[0], rel=1e-14)
+        assert found[1:] == pytest.approx(expected[1:], abs=1e-10)
+    result = bp.full_factorial(cases.single(f"sqrt(2 + 1e-30*({total}))", **normals(9)))
+    assert four(result.responses["g"]) == pytest.approx([2**0.5, 0, None, None])
+
+
 class Pickling(ThreadPoolExecutor):
     def submit(self, function, item):
         function, item = pickle.loads(pickle.dumps((function, item)))

@@ -82,6 +82,10 @@ typedef struct {
     /* sums[k] = sum of weight * d^(k + 1) with d = (y - centre)*scale; weight may be NULL. */
     void (*power_sums)(const double *y, const double *weight, size_t count, double centre,
                        double scale, double sums[4]);
+    /* As power_sums with scale 1, for y = gain*row + offset or its square root, which is never
+     * stored. The padding must have weight 0. Where it cannot cope, the sums are not finite. */
+    void (*final_sums)(const double *row, double gain, double offset, int rooted,
+                       const double *weight, size_t count, double centre, double sums[4]);
     /* The sum of weight * d[0]*d[1], with d[k] = (y[k] - centre[k])*scale[k]. */
     double (*cross_sum)(const double *const y[2], const double *weight, size_t count,
                         const double centre[2], const double scale[2]);

@@ -23,6 +23,7 @@ const bp_kernels JOIN(bp_kernels_, BP_LEVEL) = {
     .piecewise = piecewise,
     .accumulate = accumulate,
     .power_sums = power_sums,
+    .final_sums = final_sums,
     .cross_sum = cross_sum,
     .beyond = beyond,
 };

@@ -85,7 +85,8 @@ class Factorial:
         curved = [g for g in groups if any(marginals[i].shape is not NORMAL for i in g.members)]
         self._mapped = [i for group in curved for i in group.members]
         self._transform = None
-        if curved or not self._model.compiled:
+        # With a transform the model's own evaluator runs. One block repays no code of its own.
+        if curved or not self._model.compiled or len(self._axes) <= _INNER:
             same = placed(NORMAL, 0.0, 1.0)
             maps = [item if i in self._mapped else same for i, item in enumerate(marginals)]
             mixing = nataf.mixing(curved, marginals, names)
@@ -129,7 +130,7 @@ class Factorial:
             inner = int(math.log(self._run.evaluator(self._instance).capacity, 3))
         else:
             roots += map(graph.literal, self._instance.parameters.tolist())
-            roots = _responses(model, graph, roots)
+            roots = _copy_model(model, graph, roots)
             # A huge model may keep a row for most of its nodes.
             inner -= (len(graph.ops) > 10_000) + (len(graph.ops) > 30_000)
         return compile_grid(graph, self._rules, roots, min(inner, len(self._axes)))
@@ -167,16 +168,10 @@ class Factorial:
             for i, rule in zip(self._axes, self._rules, strict=True)
         )
         found = [
-            ResponseResult(
-                nominal=first if centred else None,
-                mean=mean,
-                std=std,
-                skewness=existing(skewness),
-                kurtosis=existing(kurtosis),
-            )
-            for first, (_, mean, std, skewness, kurtosis) in zip(total.first, summary, strict=False)
+            _response(first if centred else None, *moments[1:])
+            for first, moments in zip(total.first, summary, strict=False)
         ]
-        self._warn_of_responses(summary[:count])
+        self._warn_of_responses(found)
         self._warn_of_inputs(summary[count:])
         correlation = np.eye(count if paired else 0)
         if total.correlation is not None:
@@ -199,7 +194,7 @@ class Factorial:
             "invalid",
         )
 
-    def _warn_of_responses(self, summary: Sequence[Sequence[float]]) -> None:
+    def _warn_of_responses(self, found: Sequence[ResponseResult]) -> None:
         model = self._model
         if rough := [name for name in model.responses if name in model.rough and self._axes]:
             self._run.warn(
@@ -208,8 +203,8 @@ class Factorial:
             )
         flat = [
             name
-            for name, (_, mean, std, *_) in zip(model.responses, summary, strict=True)
-            if std <= _ROUNDING * abs(mean) and model.uses([name])[self._axes].any()
+            for name, item in zip(model.responses, found, strict=True)
+            if item.std == 0 and model.uses([name])[self._axes].any()
         ]
         if flat:
             self._run.warn(
@@ -235,7 +230,21 @@ class Factorial:
                     )
 
 
-def _responses(model: Model, graph: Graph, inputs: Sequence[int]) -> list[int]:
+def _response(
+    nominal: float | None, mean: float, std: float, skewness: float, kurtosis: float
+) -> ResponseResult:
+    if std <= _ROUNDING * abs(mean):
+        return ResponseResult(nominal=nominal, mean=mean, std=0.0)
+    return ResponseResult(
+        nominal=nominal,
+        mean=mean,
+        std=std,
+        skewness=existing(skewness),
+        kurtosis=existing(kurtosis),
+    )
+
+
+def _copy_model(model: Model, graph: Graph, inputs: Sequence[int]) -> list[int]:
     """Copy a compiled model into `graph`, on these nodes for its variables and parameters."""
     source, names = model.graph, model.variables + model.parameters
     here = {model.nodes[name]: node for name, node in zip(names, inputs, strict=True)}

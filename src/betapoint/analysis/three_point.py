@@ -45,7 +45,8 @@ def gauss(skewness: float, kurtosis: float, fifth: float) -> Rule:
     # The recurrence of the orthogonal polynomials, as a matrix (Golub & Welsch 1969).
     norm = kurtosis - skewness**2 - 1
     last = (fifth - 2 * skewness * kurtosis + skewness**3) / norm
-    levels, vectors = np.linalg.eigh([[0, 0, 0], [1, skewness, 0], [0, math.sqrt(norm), last]])
+    lower = np.array([[0, 0, 0], [1, skewness, 0], [0, math.sqrt(norm), last]])
+    levels, vectors = np.linalg.eigh(lower)
     return Rule(tuple(levels.tolist()), tuple((vectors[0] ** 2).tolist()))
 
 
@@ -66,14 +67,14 @@ def moments_of(name: str, marginal: Marginal) -> ShapeMoments:
 
 def rule_for(run: Run, name: str, marginal: Marginal, kind: str) -> Rule:
     """A variable's rule of this kind; Gauss's, with a warning, if that would leave its support."""
-    _, _, skewness, kurtosis, fifth = moments_of(name, marginal)
+    mean, std, skewness, kurtosis, fifth = moments_of(name, marginal)
     way_out = 'Use rule = "mean_centred".'
     if kind == "mean_centred":
         standard = mean_centred(skewness, kurtosis)
         rule = standard.placed(marginal.mean, marginal.std)
         # Judged on the shape, where a large location cannot round a level onto a bound.
         shape = marginal.shape
-        low, _, high = standard.placed(*shape.moments[:2]).levels
+        low, high = mean + std * standard.levels[0], mean + std * standard.levels[2]
         if shape.lower < low and high < shape.upper:
             return rule
         outside = rule.levels[0 if low <= shape.lower else 2]
