@@ -6,6 +6,7 @@ from betapoint.analysis.design_point.profile import profile
 from betapoint.analysis.design_point.sorm import sorm
 from betapoint.analysis.full_factorial import full_factorial
 from betapoint.analysis.monte_carlo import monte_carlo
+from betapoint.analysis.response_surface.method import response_surface_moments
 from betapoint.analysis.sigma import sigma
 from betapoint.analysis.taylor import taylor
 from betapoint.design.optimize import optimize
@@ -67,6 +68,7 @@ __all__ = [
     "monte_carlo",
     "optimize",
     "profile",
+    "response_surface_moments",
     "sigma",
     "six_sigma",
     "sorm",

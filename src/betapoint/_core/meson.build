@@ -18,6 +18,7 @@ modules = [
   'pearson_moments',
 
   'grid',
+  'quadratic',
 
   'margin',
   'search',

@@ -1,0 +1,13 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from betapoint._types import Array
+
+class Quadratic:
+    def __init__(self, weights: Array, steps: Array, offsets: Array, cross: Array) -> None: ...
+    def cumulants(self) -> tuple[float, float, float, float]: ...
+    def most_influential(
+        self, cubic: Sequence[float], known: NDArray[np.int8], visits: int = ...
+    ) -> tuple[NDArray[np.int8], float] | None: ...

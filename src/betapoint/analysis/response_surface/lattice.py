@@ -1,0 +1,98 @@
+"""The 3^n grid of one instance: three levels on each axis, and the model's inputs at a point."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from betapoint._core.transform import Transform
+from betapoint._types import Array
+from betapoint.analysis import three_point
+from betapoint.analysis.full_factorial import _groups_among
+from betapoint.model import nataf
+from betapoint.model.shapes import NORMAL, placed
+from betapoint.model.space import Instance
+from betapoint.runner.run import Run
+
+# A point is a level, 0, 1 or 2, for each axis. Several points are rows.
+Levels = NDArray[np.int8]
+
+
+class Lattice:
+    """An axis is a variable that scatters and is used, or its independent normal if correlated.
+
+    The arrays are (axes, 3). Level 0 is the heaviest, which is the mean for all but a few shapes,
+    and the point where every axis takes it is the centre.
+    """
+
+    def __init__(self, run: Run, instance: Instance) -> None:
+        self._model, marginals = run.problem._model, instance.marginals
+        names, used = self._model.variables, self._model.used.tolist()
+        self.variables = [i for i, item in enumerate(marginals) if used[i] and item.scale]
+        self._groups = _groups_among(instance.space.groups, self.variables)
+        correlated = {i for group in self._groups for i in group.members}
+        self.names = [f"u({names[i]})" if i in correlated else names[i] for i in self.variables]
+        self.levels, self.weights = np.empty((2, len(self.variables), 3))
+        stds = np.ones(len(self.variables))
+        self.centred = True  # every variable is at its mean at the centre
+        for axis, i in enumerate(self.variables):
+            if i in correlated:
+                _warn_if_far_from_normal(run, instance, i)
+                rule = three_point.STANDARD_NORMAL
+                self.centred &= marginals[i].shape is NORMAL
+            else:
+                rule = three_point.rule_for(run, names[i], marginals[i], "mean_centred")
+                stds[axis] = marginals[i].std
+            first = max((1, 0, 2), key=rule.weights.__getitem__)
+            order = [first, *(k for k in range(3) if k != first)]
+            self.levels[axis] = [rule.levels[k] for k in order]
+            self.weights[axis] = [rule.weights[k] for k in order]
+            self.centred &= i in correlated or rule.levels[first] == marginals[i].mean
+        self.offsets = (self.levels - self.levels[:, :1]) / stds[:, None]
+        self._fixed = np.array([item.location for item in marginals], dtype=float)
+        self._transform = None
+        if correlated:
+            same = placed(NORMAL, 0.0, 1.0)
+            maps = [item if i in correlated else same for i, item in enumerate(marginals)]
+            mixing = nataf.mixing(self._groups, marginals, names)
+            self._transform = Transform([item.placement for item in maps], mixing)
+
+    def axes_of(self, response: str) -> NDArray[np.intp]:
+        """A correlated variable also moves with the axes before it in its group."""
+        uses = self._model.uses([response])
+        for members, _ in self._groups:
+            uses[members] = np.logical_or.accumulate(uses[members][::-1])[::-1]
+        return np.flatnonzero(uses[self.variables])
+
+    def axial_points(self) -> Levels:
+        """The centre, then levels 1 and 2 of each axis in turn."""
+        count = len(self.variables)
+        points = np.zeros((2 * count + 1, count), dtype=np.int8)
+        for level in (1, 2):
+            np.fill_diagonal(points[level::2], level)
+        return points
+
+    def inputs(self, points: Levels) -> Array:
+        """(variables, points), as an evaluator takes them."""
+        x = np.repeat(self._fixed[:, None], len(points), axis=1)
+        x[self.variables] = np.take_along_axis(self.levels, points.T, axis=1)
+        return self._transform.to_x_exactly(x)[0] if self._transform else x
+
+
+def _warn_if_far_from_normal(run: Run, instance: Instance, variable: int) -> None:
+    """Levels in normal space match a variable's own moments only if it is nearly normal."""
+    name, marginal = instance.space.names[variable], instance.marginals[variable]
+    exact = three_point.moments_of(name, marginal)
+    levels, weights = map(np.array, three_point.STANDARD_NORMAL)
+    z = Transform([marginal.placement]).to_x_exactly(levels[None])[0][0] / marginal.std
+    second, third, fourth = (weights @ (z - weights @ z) ** power for power in (2, 3, 4))
+    if not (
+        abs(second**0.5 - 1) <= 0.01
+        and abs(third / second**1.5 - exact.skewness) <= 0.1
+        and abs(fourth / second**2 / exact.kurtosis - 1) <= 0.1
+    ):
+        run.note(
+            f"mapped {name}",
+            f"{name} is correlated and far from normal, so three levels in normal space miss its "
+            "moments. Check with monte_carlo.",
+        )
