@@ -54,6 +54,9 @@ def _at_limit(aim: Aim) -> Levels:
     fit, own = aim.fit, np.zeros(len(aim.fit.axes), dtype=np.int8)
     side = math.copysign(1, aim.limit.bound - fit.mean_and_std[0])
     cost = np.sqrt(np.log(fit.weights[:, :1] / fit.weights) + 0.1)
+    # Among like axes, those with the fewest cross terms are where the surface is least sure.
+    terms = np.bincount(np.array(fit.pairs, dtype=int).ravel(), minlength=len(own))
+    cost *= 1 + terms[:, None] / len(own)
     for _ in fit.axes:
         value, moves = fit.predictions(own)
         gains = np.where(own[:, None], 0, side * moves)
