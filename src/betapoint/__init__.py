@@ -5,6 +5,11 @@ from betapoint.analysis.design_point.inverse_form import inverse_form
 from betapoint.analysis.design_point.profile import profile
 from betapoint.analysis.design_point.sorm import sorm
 from betapoint.analysis.full_factorial import full_factorial
+from betapoint.analysis.insight.classify_factors import classify_factors
+from betapoint.analysis.insight.designed_experiment import designed_experiment
+from betapoint.analysis.insight.sobol_indices import sobol_indices
+from betapoint.analysis.insight.stack_up import stack_up
+from betapoint.analysis.insight.worst_case import worst_case
 from betapoint.analysis.monte_carlo import monte_carlo
 from betapoint.analysis.response_surface.method import response_surface_moments
 from betapoint.analysis.sigma import sigma
@@ -61,6 +66,8 @@ __all__ = [
     "TruncatedNormal",
     "Uniform",
     "Weibull",
+    "classify_factors",
+    "designed_experiment",
     "form",
     "full_factorial",
     "inverse_form",
@@ -71,6 +78,9 @@ __all__ = [
     "response_surface_moments",
     "sigma",
     "six_sigma",
+    "sobol_indices",
     "sorm",
+    "stack_up",
     "taylor",
+    "worst_case",
 ]

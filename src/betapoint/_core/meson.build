@@ -20,6 +20,9 @@ modules = [
   'grid',
   'quadratic',
 
+  'interval',
+  'branch',
+
   'margin',
   'search',
   'multinormal',

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
+from betapoint import checks
 from betapoint.analysis.design_point import planes
 from betapoint.analysis.design_point.located import Located, locate_all, read_plan
+from betapoint.analysis.insight.sensitivities import SensitivityResult, sensitivities_of
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.results import LimitResult, Result
@@ -19,6 +21,7 @@ def form(
     starts: int | None = None,
     search: str | None = None,
     start: Mapping[str, float] | None = None,
+    sensitivities: bool = False,
     **options: Unpack[Options],
 ) -> Result:
     """Find each limit's design point, its likeliest way to be broken, and put a plane there.
@@ -31,6 +34,9 @@ def form(
     is called point by point, it only probes each axis. `starts` sets the number of searches for
     each limit instead, and `starts=1` is a single search with no checks. `search` is "hlrf" or
     "sqp", to be tried first. `start` is a point to search from, such as an earlier design point.
+
+    `sensitivities=True` adds the derivatives of beta and pf by every mean, std and design
+    variable, with no further search.
 
     >>> import betapoint as bp
     >>> problem = bp.Problem(
@@ -45,9 +51,14 @@ def form(
     run = Run(problem, form, options)
     run.needs_limits()
     plan = read_plan(run, starts, search, start)
+    sensitivities = checks.flag("sensitivities", sensitivities)
     with run:
         located = locate_all(run, plan)
-        return run.result(Result, **findings(run, located, starts is None))
+        found = findings(run, located, starts is None)
+        if sensitivities:
+            slopes = sensitivities_of(run, located)
+            return run.result(SensitivityResult, **found, sensitivities=slopes)
+        return run.result(Result, **found)
 
 
 def findings(run: Run, located: Sequence[Located], check: bool) -> dict[str, Any]:

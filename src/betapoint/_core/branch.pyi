@@ -1,0 +1,13 @@
+from betapoint._core.tape import Tape
+from betapoint._types import Array
+
+class Brancher:
+    evaluations: int
+    length: int
+    hole: Array | None
+    def __init__(
+        self, tape: Tape, parameters: Array, slot: int, lower: Array, upper: Array, nominal: Array
+    ) -> None: ...
+    def least(self, sign: float, most: int) -> tuple[Array, float]: ...
+    def rounding(self, x: Array) -> float: ...
+    def doubts(self) -> list[tuple[int, int, int]]: ...

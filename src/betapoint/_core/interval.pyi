@@ -1,0 +1,3 @@
+from collections.abc import Sequence
+
+def in_doubt(op: int, a: Sequence[float], b: Sequence[float]) -> bool: ...

@@ -1,0 +1,1 @@
+"""Methods that say why a design scatters or fails, and what would change that."""

@@ -1,0 +1,90 @@
+"""How points move, at fixed standard normal u, when a distribution or a parameter changes.
+
+Nothing here calls the model. A derivative that cannot be had is NaN.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from betapoint._core.transform import Transform
+from betapoint._types import Array
+from betapoint.errors import ProblemError
+from betapoint.model.distribution import Distribution
+from betapoint.model.problem import Problem
+from betapoint.model.space import Instance
+
+# The families whose shape follows from their mean and std, unless it is given beside them.
+_RESHAPED = ("lognormal", "gamma", "weibull", "beta", "truncated_normal")
+
+
+def parameter_scales(problem: Problem, instance: Instance) -> Array:
+    """A typical size of each design variable and constant."""
+    scales = np.abs(instance.parameters)
+    for k, item in enumerate(problem.design.values()):
+        scales[k] = scales[k] or max(abs(item.lower or 0), abs(item.upper or 0))
+    return np.where(scales > 0, scales, 1.0)
+
+
+def variable_scales(x: Array, scale: Array) -> Array:
+    """A scale for differences that also moves the variables without scatter."""
+    return np.where(scale != 0, scale, np.where(x != 0, np.abs(x), 1.0))
+
+
+def _slope(moved: Callable[[float], Array], step: float, centre: Array) -> Array:
+    """A central difference, or a one-sided one where a distribution refuses the other side."""
+    sides = {}
+    for change in (step, -step):
+        try:
+            sides[change] = moved(change)
+        except ProblemError:
+            sides[0.0] = centre
+    if len(sides) < 2:
+        return np.full_like(centre, np.nan)
+    (a, at_a), (b, at_b) = sides.items()
+    return (at_a - at_b) / (a - b)  # type: ignore[no-any-return]
+
+
+def by_parameter(
+    instance: Instance, index: int, scale: float, where: Callable[[Instance], Array]
+) -> Array:
+    """The derivative of `where` by a design variable or constant."""
+
+    def moved(change: float) -> Array:
+        parameters = instance.parameters.copy()
+        parameters[index] += change
+        return where(instance.space.at(parameters, instance))
+
+    return _slope(moved, 1e-6 * scale, where(instance))
+
+
+def by_moments(
+    given: Distribution, instance: Instance, i: int, u: Array, x: Array
+) -> tuple[list[int], Array]:
+    """The variables that move with variable i's mean and std, and [mean or std, those, point]."""
+    marginal, keys = instance.marginals[i], given._given.keys()
+    mean, std = marginal.mean, marginal.std
+    if not math.isfinite(mean + std):
+        return [i], np.full((2, 1, x.shape[1]), np.nan)
+    shape_given = keys & {"shape", "alpha"} and keys & {"mean", "nominal"}
+    if not std or given.family not in _RESHAPED or shape_given:
+        return [i], np.array([[np.ones(x.shape[1])], [(x[i] - mean) / (std or math.inf)]])
+    members = next((group.members for group in instance.space.groups if i in group.members), [i])
+
+    def moved(key: str, change: float) -> Array:
+        p = {"mean": mean, "std": std, "lower": marginal.lower, "upper": marginal.upper}
+        changed = given._build(p | {key: p[key] + change})
+        if len(members) == 1:
+            return Transform([changed.placement]).to_x_exactly(u[members])[0]
+        marginals = [*instance.marginals[:i], changed, *instance.marginals[i + 1 :]]
+        transform = Instance(instance.space, instance.parameters, marginals).transform
+        return transform.to_x_exactly(u)[0][members]
+
+    # Longer where the mean is so large that its rounding would swamp the step.
+    step = std * min(max((2e-16 * abs(mean) / std) ** (1 / 3), 1e-4), 1e-2)
+    slopes = [_slope(partial(moved, key), step, x[members]) for key in ("mean", "std")]
+    return members, np.array(slopes)
