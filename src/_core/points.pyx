@@ -1,4 +1,4 @@
-"""Random and stratified points.
+"""Random, stratified and quasi-random points.
 
 Philox4x64-10 (Salmon et al. 2011) turns a seed and a position into the state of eight
 xoshiro256++ generators, afresh for every SEGMENT tiles. So any chunk of a job can start at its
@@ -20,12 +20,15 @@ cdef extern from *:
     #define bp_high_product(a, b) ((uint64_t)((unsigned __int128)(a) * (b) >> 64))
     """
     uint64_t high_product "bp_high_product" (uint64_t a, uint64_t b) noexcept nogil
+    uint64_t swapped_bytes "__builtin_bswap64" (uint64_t) noexcept nogil
+    int trailing_zeros "__builtin_ctzll" (uint64_t) noexcept nogil
 
 cdef enum:
     SEGMENT = 32
     # The last word of a Philox counter: 0 to 7 are the lanes, and these follow.
     SHUFFLE_KEYS = 8
     SLICE_KEYS = 10
+    SCRAMBLE_KEYS = 11
 
 
 cdef void philox(uint64_t seed, uint64_t stream, uint64_t a, uint64_t b, uint64_t c, uint64_t d,
@@ -163,3 +166,52 @@ cdef void to_normal(const double* p, double* u, Py_ssize_t count) noexcept nogil
         for k in range(count):
             if isnan(u[k]):
                 u[k] = normal_quantile(min(p[k], 1 - 1.2e-16))  # p may have been rounded up to 1
+
+
+cdef class SobolPoints(Points):
+    """Sobol's sequence with Owen's nested scrambling, done by a hash (Burley 2020).
+
+    `directions` has a row of direction numbers for each variable, as fractions of 2^64. Different
+    `stream`s are independent scramblings.
+    """
+
+    cdef uint64_t[:, ::1] directions  # with their bits reversed, as the hash needs
+    cdef uint64_t[:, ::1] keys
+
+    def __init__(self, directions, uint64_t seed, uint64_t stream):
+        Points.__init__(self, len(directions), seed, stream)
+        self.directions = np.array(directions, dtype=np.uint64)
+        self.keys = np.empty((self.variables, 4), dtype=np.uint64)
+        cdef Py_ssize_t i, k
+        for i in range(self.variables):
+            philox(seed, stream, i, 0, 0, SCRAMBLE_KEYS, &self.keys[i, 0])
+            for k in range(self.directions.shape[1]):
+                self.directions[i, k] = reversed_bits(self.directions[i, k])
+
+    cdef void fill(self) noexcept nogil:
+        cdef Py_ssize_t i, k, tile = self.tile
+        cdef double* p = self.rows.data + self.variables * tile
+        cdef uint64_t first = self.position * tile, gray = first ^ (first >> 1), plain, x
+        cdef const uint64_t* key
+        for i in range(self.variables):
+            key, plain = &self.keys[i, 0], 0
+            for k in range(self.directions.shape[1]):
+                if gray >> k & 1:
+                    plain ^= self.directions[i, k]
+            for k in range(tile):
+                if k:
+                    plain ^= self.directions[i, trailing_zeros(k)]
+                # Each step changes a bit only according to those below it.
+                x = plain ^ (plain * 0x9E3779B97F4A7C16ULL)
+                x = (x + key[0]) * (key[1] | 1)
+                x ^= x * 0xD2E7470EE14C6C92ULL
+                x = (x + key[2]) * (key[3] | 1)
+                x ^= x * 0xCA5A826395121156ULL
+                p[k] = (<double><long long>(reversed_bits(x) >> 12) + 0.5) * 2.0**-52
+            to_normal(p, self.rows.data + i * tile, tile)
+
+
+cdef inline uint64_t reversed_bits(uint64_t x) noexcept nogil:
+    x = (x >> 1 & 0x5555555555555555ULL) | (x & 0x5555555555555555ULL) << 1
+    x = (x >> 2 & 0x3333333333333333ULL) | (x & 0x3333333333333333ULL) << 2
+    return swapped_bytes((x >> 4 & 0x0F0F0F0F0F0F0F0FULL) | (x & 0x0F0F0F0F0F0F0F0FULL) << 4)

@@ -26,6 +26,10 @@ modules = [
   'margin',
   'search',
   'multinormal',
+  'probe',
+  'mixture',
+  'subset',
+  'lines',
 ]
 
 checked = get_option('checked').to_string('True', 'False')

@@ -22,3 +22,6 @@ class StratifiedPoints(Points):
         replicate: int,
         centred: bool,
     ) -> None: ...
+
+class SobolPoints(Points):
+    def __init__(self, directions: NDArray[np.uint64], seed: int, stream: int) -> None: ...
