@@ -3,8 +3,7 @@ from betapoint._core.cpu cimport Rows
 
 cdef class Meter:
     # Counts the model points of one run, over all its evaluators. Not for use across threads.
-    cdef public long long evaluations, invalid
-    cdef readonly long long limit
+    cdef public long long evaluations, invalid, limit
 
     # Raises BudgetSpentError, and counts nothing, if the points would pass the limit.
     cdef int charge(self, long long points) except -1 nogil

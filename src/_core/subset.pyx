@@ -9,6 +9,7 @@ import numpy as np
 
 from libc.math cimport exp, sqrt
 from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
 from betapoint._core.cpu cimport Generator, Rows, kernels, padded
 from betapoint._core.points cimport key_generator
@@ -31,9 +32,10 @@ def descend(Probe probe, uint64_t seed, uint64_t stream, Py_ssize_t chains, long
     """
     cdef Py_ssize_t n = probe.size, height = n + probe.limits + 1, total = chains * STEPS
     cdef Py_ssize_t i, k, step, accepted, found, offset
-    cdef Rows level = Rows(height, total), state = Rows(height, chains), trial = Rows(height, chains)
+    cdef Rows level = Rows(height, total)
+    cdef Rows state = Rows(height, chains), trial = Rows(height, chains)
     cdef Py_ssize_t wide = level.stride, narrow = state.stride
-    cdef Py_ssize_t[::1] below
+    cdef Py_ssize_t[::1] below, taken = np.empty(chains, dtype=np.intp)
     cdef Generator generator
     cdef double weight = 1, threshold, spread = 0.6
     points = as_array(level)[:, :total]
@@ -66,20 +68,22 @@ def descend(Probe probe, uint64_t seed, uint64_t stream, Py_ssize_t chains, long
                 kernels().affine(trial.data, trial.data, n * narrow, 0, spread)
                 kernels().accumulate(state.data, trial.data, n * narrow, sqrt(1 - spread * spread))
                 probe.evaluate(trial.data, narrow, chains)
-                accepted = move(state.data, trial.data, narrow, height, chains, threshold)
+                accepted = move(state.data, trial.data, narrow, height, chains, threshold,
+                                &taken[0])
                 for i in range(height):
-                    for k in range(chains):
-                        level.data[i * wide + step * chains + k] = state.data[i * narrow + k]
+                    memcpy(level.data + i * wide + step * chains, state.data + i * narrow,
+                           chains * sizeof(double))
                 spread = min(spread * exp((<double>accepted / chains - 0.44) / sqrt(step + 1.0)), 1)
 
 
 cdef Py_ssize_t move(double* state, const double* trial, Py_ssize_t stride, Py_ssize_t height,
-                     Py_ssize_t chains, double threshold) noexcept nogil:
+                     Py_ssize_t chains, double threshold, Py_ssize_t* taken) noexcept nogil:
     """Take the trial points whose last row is below the threshold. Returns how many."""
     cdef Py_ssize_t i, k, accepted = 0
     for k in range(chains):
-        if trial[(height - 1) * stride + k] < threshold:
-            accepted += 1
-            for i in range(height):
-                state[i * stride + k] = trial[i * stride + k]
+        taken[accepted] = k
+        accepted += trial[(height - 1) * stride + k] < threshold
+    for i in range(height):
+        for k in range(accepted):
+            state[i * stride + taken[k]] = trial[i * stride + taken[k]]
     return accepted

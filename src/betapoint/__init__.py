@@ -1,5 +1,6 @@
 """Reliability analysis and design under uncertainty."""
 
+from betapoint.analysis.analyze import analyze
 from betapoint.analysis.design_point.form import form
 from betapoint.analysis.design_point.inverse_form import inverse_form
 from betapoint.analysis.design_point.profile import profile
@@ -12,6 +13,9 @@ from betapoint.analysis.insight.stack_up import stack_up
 from betapoint.analysis.insight.worst_case import worst_case
 from betapoint.analysis.monte_carlo import monte_carlo
 from betapoint.analysis.response_surface.method import response_surface_moments
+from betapoint.analysis.rare.importance_sampling import importance_sampling
+from betapoint.analysis.rare.line_sampling import line_sampling
+from betapoint.analysis.rare.subset_simulation import subset_simulation
 from betapoint.analysis.sigma import sigma
 from betapoint.analysis.taylor import taylor
 from betapoint.design.optimize import optimize
@@ -68,9 +72,12 @@ __all__ = [
     "Weibull",
     "classify_factors",
     "designed_experiment",
+    "analyze",
     "form",
     "full_factorial",
+    "importance_sampling",
     "inverse_form",
+    "line_sampling",
     "load",
     "monte_carlo",
     "optimize",
@@ -81,6 +88,7 @@ __all__ = [
     "sobol_indices",
     "sorm",
     "stack_up",
+    "subset_simulation",
     "taylor",
     "worst_case",
 ]

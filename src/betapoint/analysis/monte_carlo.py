@@ -1,9 +1,8 @@
-"""Plain and stratified sampling."""
+"""Plain, stratified and quasi-random sampling."""
 
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Unpack
@@ -12,18 +11,20 @@ import numpy as np
 
 from betapoint import checks
 from betapoint._core.evaluator import Evaluator
-from betapoint._core.points import Points, StratifiedPoints
+from betapoint._core.points import Points, SobolPoints, StratifiedPoints
 from betapoint._core.tally import Criteria, Tally, sample
 from betapoint._core.transform import Transform
 from betapoint._types import Array
+from betapoint.analysis.estimator import Effort, Estimator, read_effort, read_seed
 from betapoint.errors import ProblemError, listing
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
-from betapoint.results import LimitResult, ResponseResult, Result, chance_of_pf, existing
+from betapoint.results import ResponseResult, Result, existing
 from betapoint.runner.run import Options, Run
 
-SAMPLINGS = ("random", "descriptive", "latin_hypercube")
+SAMPLINGS = ("random", "descriptive", "latin_hypercube", "sobol")
+_MOST_SOBOL_VARIABLES = 21201
 _REPLICATES = 16
 _STUDENT_T = 2.1314495455597755  # its 97.5% point, with 15 degrees of freedom
 _FEW = 10  # failures: fewer leave the estimate uncertain by a factor of about two
@@ -45,6 +46,7 @@ def monte_carlo(
     It assumes nothing about the model, but needs about `400/pf` samples for 10%. "descriptive"
     (Saliby 1990) gives each variable every one of its mid-stratum quantiles once, and
     "latin_hypercube" draws within the strata; both sharpen moments and large probabilities.
+    "sobol" is a scrambled low-discrepancy sequence, best when `samples` is a power of two.
 
     It stops after `samples` points: by default a million, or 10,000 for a model that is called
     point by point. With `rtol` it stops as soon as the interval is within that share of `pf`, and
@@ -60,39 +62,16 @@ def monte_carlo(
     run = Run(problem, monte_carlo, options)
     checks.one_of("sampling", sampling, SAMPLINGS)
     seed = read_seed(seed)
-    if rtol is not None:
-        run.needs_limits()
-        rtol = checks.fraction("rtol", rtol)
-    if samples is None:
-        usual = usual_samples(problem) * (1 if rtol is None else 100)
-        samples = min(run.remaining if rtol and run.budget else usual, run.remaining)
-    samples = checks.whole(
-        "samples", samples, 1, 2**62 if sampling == "random" else _LARGEST_DESIGN
-    )
-    if samples > run.remaining and rtol is None:
-        raise ProblemError(f"samples = {samples} is more than max_evaluations = {run.budget}.")
+    most = 2**62 if sampling == "random" else _LARGEST_DESIGN
+    effort = read_effort(run, samples, rtol, usual_samples(problem), most=most)
+    if effort.samples > run.remaining and rtol is None:
+        raise ProblemError(
+            f"samples = {effort.samples} is more than max_evaluations = {run.budget}."
+        )
+    if sampling == "sobol" and len(problem.variables) > _MOST_SOBOL_VARIABLES:
+        raise ProblemError(f"Sobol sampling takes at most {_MOST_SOBOL_VARIABLES} variables.")
     with run:
-        sampler = Sampler(run, run.instance, sampling, seed)
-        status = "converged"
-        if rtol is None:
-            sampler.draw(samples)
-        elif not sampler.refine(rtol, min(samples, run.remaining)):
-            status = "max_evaluations"
-            run.warn(
-                f"{sampler.tally.points:,} samples did not bring the interval within "
-                f"rtol = {rtol:g}. Allow more with samples or max_evaluations."
-            )
-        sampler.warn()
-        if sampler.tally.invalid == sampler.tally.points:
-            status = "invalid"
-        return run.result(Result, status=status, **sampler.findings())
-
-
-def read_seed(seed: int | None) -> int:
-    """None asks for a fresh seed, which is small enough for JSON to carry exactly."""
-    if seed is None:
-        return int.from_bytes(os.urandom(6))
-    return checks.whole("seed", seed, 0, 2**64 - 1)
+        return Sampler(run, run.instance, sampling, seed).result(effort)
 
 
 def usual_samples(problem: Problem) -> int:
@@ -114,10 +93,14 @@ class _Task:
     seed: int
     transform: Transform
     criteria: Criteria
+    directions: Array | None
 
     def __call__(self, evaluator: Evaluator, chunk: _Chunk) -> tuple[int, Tally]:
         if self.sampling == "random":
             points = Points(evaluator.variables, self.seed, chunk.stream)
+        elif self.directions is not None:
+            stream = chunk.stream * _REPLICATES + chunk.replicate
+            points = SobolPoints(self.directions, self.seed, stream)
         else:
             centred = self.sampling == "descriptive"
             points = StratifiedPoints(evaluator.variables, self.seed, *chunk[:4], centred)
@@ -126,63 +109,63 @@ class _Task:
         return chunk.replicate, tally
 
 
-class Sampler:
-    """A sample that can grow. Each `draw` is a complete design of its own, and they are pooled."""
+def _sobol_directions(variables: int) -> Array:
+    """Those of Joe & Kuo (2008), as fractions of 2^64. SciPy has no public way to them."""
+    from scipy.stats.qmc import Sobol
+
+    table = Sobol(max(variables, 1), scramble=False, bits=64)._sv  # type: ignore[attr-defined]
+    return np.array(table[:variables, :40])
+
+
+class Sampler(Estimator):
+    """Plain or stratified points. Each draw is a complete design, and they are pooled."""
+
+    method = "monte_carlo"
 
     def __init__(
         self, run: Run, instance: Instance, sampling: str, seed: int, stream: int = 0
     ) -> None:
-        """Samplers whose `stream`s differ are independent."""
-        self._run, self._instance, self._stream = run, instance, stream << 16
-        self._task = _Task(sampling, seed, instance.transform, run.problem._criteria)
+        super().__init__(run, instance, seed, stream)
+        self.first = 256 if run.problem._model.costly else 4096
+        directions = _sobol_directions(instance.transform.size) if sampling == "sobol" else None
+        self._task = _Task(sampling, seed, instance.transform, run.problem._criteria, directions)
         self.tally = Tally(len(run.problem.responses), len(run.problem._limits))
         # Of the counts of sure and possible failures, from the replicates; NaN without them.
         self._variance = np.zeros((2, len(run.problem._limits) + 1))
 
     def _chunks(self, count: int, replicates: int) -> Iterator[_Chunk]:
-        """A few milliseconds of work each, whatever the size of the model."""
-        model = self._run.problem._model
-        work = 8 * len(model.variables) + model.program.length + 4 * len(model.responses)
-        size = 2 ** min(19, max(9, 25 - work.bit_length()))
+        stream, size = self._streams(1), self.run.problem._model.chunk
         for replicate in range(replicates):
             share = count // replicates + (replicate < count % replicates)
             for start in range(0, share, size):
                 now = min(size, share - start)
-                yield _Chunk(self._stream, count, replicates, replicate, start, now)
+                yield _Chunk(stream, count, replicates, replicate, start, now)
 
-    def draw(self, count: int) -> None:
+    def _draw(self, count: int) -> None:
         stratified = self._task.sampling != "random" and count >= 2 * _REPLICATES
         replicates = _REPLICATES if stratified else 1
         failures = np.zeros((replicates, *self._variance.shape))
-        self._run.expect(count)
+        self.run.expect(count)
         chunks = self._chunks(count, replicates)
-        for replicate, tally in self._run.chunks(self._task, chunks, self._instance):
+        for replicate, tally in self.run.chunks(self._task, chunks, self.instance):
             self.tally.merge(tally)
             if stratified:
                 failures[replicate] += tally.failures()
-        self._stream += 1
+        self.samples = self.tally.points
         if stratified:
             sizes = count // replicates + (np.arange(replicates) < count % replicates)
             self._variance += (failures.T / sizes).var(axis=-1, ddof=1).T * count**2 / replicates
         else:
             self._variance += math.nan
 
-    def refine(self, rtol: float, most: int) -> bool:
-        """Draw until the system's interval is within `rtol` of its estimate, or `most` points."""
-        more = 256 if self._run.problem._model.costly else 4096
-        while self.tally.points < most:
-            self.draw(min(more, most - self.tally.points))
-            pf = self.tally.failures()[1][-1] / self.tally.points
-            # More points cannot close the part of the interval that invalid ones open.
-            low, high = self._intervals()[:, 1, -1]
-            error = max(pf - low, high - pf) / pf if pf else math.inf
-            if error <= rtol:
-                return True
-            more = int(self.tally.points * min(max(1.05 * (error / rtol) ** 2 - 1, 0.1), 4))
-        return False
+    def finish(self, effort: Effort) -> str:
+        status = super().finish(effort)
+        return "invalid" if self.tally.invalid == self.samples else status
 
-    def _intervals(self) -> Array:
-        """[low or high end, sure or possible failures, limit or system]."""
+    def estimates(self) -> Array:
+        return self.tally.failures()[1] / self.samples
+
+    def intervals(self) -> Array:
         from scipy.special import betaincinv
 
         n = self.tally.points
@@ -197,32 +180,16 @@ class Sampler:
         return ends.clip(0, 1)
 
     def findings(self) -> dict[str, Any]:
-        """The values for a Result."""
-        problem = self._run.problem
+        problem = self.run.problem
         names = ("mean", "std", "skewness", "kurtosis")
         responses = Frozen(
             (name, ResponseResult(**dict(zip(names, map(existing, moments[1:]), strict=True))))  # type: ignore[arg-type]
             for name, moments in zip(problem.responses, self.tally.moments.summary(), strict=True)
         )
-        found = {"responses": responses, "seed": self._task.seed}
-        if not problem._limits:
-            return found
-        ends = self._intervals()
-        chances = [
-            {**chance_of_pf(failures / self.tally.points), "pf_interval": (float(low), float(high))}
-            for failures, low, high in zip(
-                self.tally.failures()[1], ends[0, 0], ends[1, 1], strict=True
-            )
-        ]
-        limits = Frozen(
-            (limit.name, LimitResult(**chance))  # type: ignore[arg-type]
-            for limit, chance in zip(problem._limits, chances, strict=False)
-        )
-        return found | chances[-1] | {"limits": limits}
+        return super().findings() | {"responses": responses}
 
     def warn(self) -> None:
-        """Add the warnings that this sample calls for."""
-        run, n = self._run, self.tally.points
+        run, n = self.run, self.tally.points
         summary = list(zip(run.problem.responses, self.tally.moments.summary(), strict=True))
         # The variance's relative error is about sqrt(kurtosis/n).
         wild = [name for name, moments in summary if moments[4] > max(n / _FEW, 30)]
@@ -241,7 +208,7 @@ class Sampler:
         if run.problem._limits and failures < _FEW:
             run.warn(
                 f"{f'Only {failures}' if failures else 'None'} of {n:,} samples failed, so go by "
-                f"the interval: pf may be as high as {self._intervals()[1, 1, -1]:.2g}."
+                f"the interval: pf may be as high as {self.intervals()[1, 1, -1]:.2g}."
             )
             if self._task.sampling == "descriptive":
                 run.warn(

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from betapoint import checks
-from betapoint.analysis.monte_carlo import monte_carlo, read_seed, usual_samples
+from betapoint.analysis.estimator import read_seed
+from betapoint.analysis.monte_carlo import monte_carlo, usual_samples
 from betapoint.errors import listing
 from betapoint.model.space import Instance
 from betapoint.results import Result

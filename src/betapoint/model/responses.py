@@ -99,6 +99,16 @@ class Model:
         """Some part of it is called point by point."""
         return any(stage.call.mode != "vectorized" for stage in self.stages)
 
+    @property
+    def work(self) -> int:
+        """Roughly the compiled operations that one sampled point takes."""
+        return 8 * len(self.variables) + self.program.length + 4 * len(self.responses)
+
+    @property
+    def chunk(self) -> int:
+        """Sampled points for a few milliseconds of work, whatever the size of the model."""
+        return 1 << min(19, max(9, 25 - self.work.bit_length()))
+
     def evaluator(
         self, parameters: Array, meter: Meter, memory: Memory, workers: Workers
     ) -> Evaluator:

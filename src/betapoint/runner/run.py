@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from types import TracebackType
@@ -127,6 +127,20 @@ class Run:
     def remaining(self) -> int:
         """Evaluations left in the budget; huge if there is none."""
         return self.meter.limit - self.meter.evaluations
+
+    def limit(self, budget: int) -> None:
+        """Set a budget, for a method that needs one when the user gave none."""
+        self.budget = self.meter.limit = budget
+
+    @contextmanager
+    def limited(self, evaluations: int) -> Iterator[None]:
+        """Allow the steps inside only this much of the budget."""
+        whole = self.meter.limit
+        self.meter.limit = min(whole, self.meter.evaluations + evaluations)
+        try:
+            yield
+        finally:
+            self.meter.limit = whole
 
     def evaluator(self, instance: Instance | None = None) -> Evaluator:
         parameters = (instance or self.instance).parameters

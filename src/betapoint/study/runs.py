@@ -39,10 +39,8 @@ class PlannedRun:
 def plan(study: Study) -> list[PlannedRun]:
     """Refuses what any of the methods would, without evaluating the model."""
     known = methods()
-    default = "analyze"
-    default = default if default in known else "monte_carlo"
     planned = []
-    for number, entry in enumerate(study.runs or [{"method": default}], 1):
+    for number, entry in enumerate(study.runs or [{"method": "analyze"}], 1):
         with located(f"run {number}"):
             options = dict(entry)
             if "method" not in options:

@@ -49,6 +49,21 @@ def search_corner(margin: Margin, start: Array, costly: bool) -> Found | None:
     return None
 
 
+def project(point: Array, normals: Array, offsets: Array) -> tuple[Array, Array] | None:
+    """The u nearest `point` with normals@u + offsets <= 0, if there is one, and the multipliers.
+
+    It is a problem of non-negative least squares (Lawson & Hanson 1974).
+    """
+    from scipy.optimize import nnls
+
+    matrix = np.vstack([-normals.T, normals @ point + offsets])
+    weights = nnls(matrix, np.r_[np.zeros(len(point)), 1], maxiter=50 * len(offsets))[0]
+    rest = 1 - matrix[-1] @ weights
+    if rest < 1e-9:
+        return None
+    return point - normals.T @ weights / rest, weights / rest
+
+
 class _Fence:
     """Planes normal@u + offset <= 0, each with the point that gave it and the slope there."""
 
@@ -99,8 +114,6 @@ class _Fence:
 
     def nearest(self, point: Array, best: Array | None) -> tuple[Array, Array] | None:
         """The fence's nearest point to `point`, and each plane's multiplier."""
-        from scipy.optimize import nnls
-
         if not self.planes:
             return None
         normals = np.array([plane[0] for plane in self.planes])
@@ -108,13 +121,7 @@ class _Fence:
         if best is not None:
             # Where the limit is not convex, a plane may shut out the best point. Move it back.
             offsets -= 2 * np.maximum(normals @ best + offsets, 0)
-        # Least distance as non-negative least squares (Lawson & Hanson 1974).
-        matrix = np.vstack([-normals.T, normals @ point + offsets])
-        weights = nnls(matrix, np.r_[np.zeros(len(point)), 1], maxiter=50 * len(offsets))[0]
-        rest = 1 - matrix[-1] @ weights
-        if rest < 1e-9:
-            return None
-        return point - normals.T @ weights / rest, weights / rest
+        return project(point, normals, offsets)
 
     def drop_distant(self, weights: Array, best: Array, reach: float) -> bool:
         """Drop the planes that hold the search at `best` from afar. Returns whether any did."""

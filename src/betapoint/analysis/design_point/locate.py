@@ -15,7 +15,7 @@ from betapoint.analysis.design_point.found import Found
 from betapoint.model.responses import Model
 
 SEARCHES = ("hlrf", "sqp")
-MOST_POINTS = 32
+MOST_POINTS = 128
 # A further design point counts while its probability is a thousandth of the nearest one's.
 _WORTH = 2 * math.log(1000)
 _SAME = 0.99  # two design points whose alphas agree this well are one
@@ -176,18 +176,23 @@ class Locator:
         dimensions. A thin region may catch none, so a few searches start from safe points too.
         """
         size = self.margin.size
-        work = 8 * size + self._model.program.length
-        count = 4 * size if self._model.costly else min(max(2**24 // work, 8), 512)
+        count = min(max(2**24 // self._model.work, 8), 2048 if size <= 4 else 512)
+        count = 4 * size if self._model.costly else count
         allowed = 2 * MOST_POINTS if starts is None else starts - 1
-        done = self.searches
-        for stream, spread in enumerate((0.6, 1.2, 2.5)):
-            radius = (
-                min(max(abs(self.points[0].beta), 1.5), 12) if self.points else 2.0 + 3 * stream
-            )
-            self._follow(
-                self._directions(count, 3 + stream) * spread * radius,
-                allowed - (self.searches - done),
-            )
+        done, stream = self.searches, 10
+        for attempt, spread in enumerate((0.6, 1.2, 2.5)):
+            known = -1
+            while known < len(self.points) < MOST_POINTS:  # again, for as long as it pays
+                known, stream = len(self.points), stream + 1
+                radius = min(max(abs(self.points[0].beta), 1.5), 12) if known else 2 + 3 * attempt
+                u = self._directions(count, stream) * spread * radius
+                for point in self.points:  # draw back from the regions that are known
+                    along = self.margin.side * point.alpha @ u
+                    u -= np.outer(
+                        self.margin.side * point.alpha, along * (along > 0.7 * abs(point.beta))
+                    )
+                if self.searches - done < allowed:
+                    self._follow(u, allowed - (self.searches - done))
         blind = min(allowed - (self.searches - done), 8 if starts is None else allowed)
         radius = min(max(abs(self.points[0].beta), 1), 8) if self.points else 3.0
         for k, u in enumerate(self._directions(max(blind, 0), 6).T):
