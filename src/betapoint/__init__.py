@@ -12,10 +12,10 @@ from betapoint.analysis.insight.sobol_indices import sobol_indices
 from betapoint.analysis.insight.stack_up import stack_up
 from betapoint.analysis.insight.worst_case import worst_case
 from betapoint.analysis.monte_carlo import monte_carlo
-from betapoint.analysis.response_surface.method import response_surface_moments
 from betapoint.analysis.rare.importance_sampling import importance_sampling
 from betapoint.analysis.rare.line_sampling import line_sampling
 from betapoint.analysis.rare.subset_simulation import subset_simulation
+from betapoint.analysis.response_surface.method import response_surface_moments
 from betapoint.analysis.sigma import sigma
 from betapoint.analysis.taylor import taylor
 from betapoint.design.optimize import optimize

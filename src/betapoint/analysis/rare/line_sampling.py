@@ -37,7 +37,7 @@ def line_sampling(
     The lines run towards a design point; with several, each has its own part of space. A few
     dozen lines suffice where the limit is nearly flat, in any number of dimensions, and very many
     are needed where it is not. Each line is scanned for every crossing, but a model that is
-    called point by point is tried at only four or five places, and a thin region may lie between them.
+    called point by point is tried at no more than five places, and can miss a thin region.
 
     `samples` is the number of lines towards each design point: by default 10,000, or 100 for a
     model that is called point by point. `rtol` is as in `monte_carlo`, and `starts` as in `form`.
@@ -102,7 +102,7 @@ class _Task:
         far = max(distance, 0)
         if self.costly:
             nodes = [min(-far, distance - 4), distance - 1, distance + 1, far + 4]
-            return np.unique(nodes + [0.0] * (abs(distance) > 2))
+            return np.array(sorted({*nodes, 0.0} if abs(distance) > 2 else nodes))
         back = np.arange(-abs(distance) - 3, min(distance, 0) - 1.01, 1.0)
         return np.r_[back, np.linspace(min(distance, 0) - 1, far + 3, 24), far + 4.5, far + 7]
 

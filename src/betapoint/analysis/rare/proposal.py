@@ -89,7 +89,8 @@ def _shrunk(change: Array, noise: Array) -> Array:
 
 def clusters(u: Array, weights: Array, most: int) -> Mixture:
     """Unit normals at the groups that these points fall into, by their directions."""
-    means, shares = [], []
+    means: list[Array] = []
+    shares = []
     while u.shape[1] and len(means) < most:
         first = int(weights.argmax())
         along = u[:, first] @ u
