@@ -28,3 +28,16 @@ def wall(unit=1):
         responses={"y": "x"},
         limits={"y": {"lower": 5 * unit}},
     )
+
+
+def mystery(start=(0.5, 1.5), **limits):
+    """Song & Lee (c. 2008), with the scatter that fits their statistics."""
+    return bp.Problem(
+        design={"a": bp.Design(start[0], 0, 3), "b": bp.Design(start[1], 0, 3)},
+        variables={"x1": bp.Normal("a", 0.025), "x2": bp.Normal("b", 0.025)},
+        responses={
+            "f": "2 + 0.01*(x2 - x1**2)**2 + (1 - x1)**2 + 2*(2 - x2)**2"
+            " + 7*sin(0.5*x1)*sin(0.7*x1*x2)"
+        },
+        limits={"f": limits} if limits else None,
+    )

@@ -14,8 +14,10 @@ from typing import Any, Generic
 
 import numpy as np
 
+from betapoint import checks
 from betapoint._types import Array
-from betapoint.design import choices, sqp
+from betapoint.analysis.estimator import read_seed
+from betapoint.design import choices, explore, sqp
 from betapoint.design.formulation import A, Formulation, Trial
 from betapoint.design.result import DesignResult
 from betapoint.design.trials import Trials
@@ -50,9 +52,22 @@ class _Feasible(Exception):
 
 
 class Driver(Generic[A]):
-    """Make it before `with run:`, which checks the design variables; call `solve` inside."""
+    """Make it before `with run:`, which checks the design variables; call `solve` inside.
 
-    def __init__(self, formulation: Formulation[A]) -> None:
+    Each combination of choices is searched from `starts` designs, the given one among them, and
+    with `anneal` also from the best that simulated annealing finds.
+    """
+
+    def __init__(
+        self,
+        formulation: Formulation[A],
+        *,
+        starts: int = 1,
+        anneal: bool = False,
+        seed: int | None = 0,
+    ) -> None:
+        self._more_starts = checks.whole("starts", starts, 1, 100_000) - 1
+        self._anneal, self._seed = checks.flag("anneal", anneal), read_seed(seed)
         self._formulation, self._run = formulation, formulation.run
         run, problem = formulation.run, formulation.run.problem
         if not problem.design:
@@ -79,6 +94,8 @@ class Driver(Generic[A]):
             size > 0, size, np.abs(np.where(np.isfinite(bounds), bounds, 0)).max(axis=0)
         )
         self._size = np.where(size > 0, size, 1)
+        if self._more_starts and not free:
+            raise ProblemError("starts needs a continuous design variable. Leave it out.")
         self._trials = Trials(formulation, self._free, self._lower, self._upper)
         self._units: Array | None = None
 
@@ -129,7 +146,8 @@ class Driver(Generic[A]):
     def _over_choices(self, start: Array) -> Outcome[A]:
         discrete, listed = list(self._choices), list(self._choices.values())
         costly, count = self._run.problem._model.costly, math.prod(map(len, listed))
-        first = tuple(start[discrete].tolist())
+        others = self._explored(start)
+        first = tuple((others[0] if self._anneal and others else start)[discrete].tolist())
         best: Outcome[A] | None = None
 
         def best_choices() -> choices.Combination:
@@ -149,6 +167,9 @@ class Driver(Generic[A]):
             parameters[discrete] = combination
             trial = next(filter(None, map(self._trials.at, self._starts(parameters))), None)
             outcome = self._from(trial) if trial else None
+            for other in others:
+                other[discrete] = combination
+                outcome = self._better(outcome, other)
             unsettled += outcome.status == "stalled" if outcome else bool(len(self._free))
             if outcome and outcome.beats(best):
                 best = outcome
@@ -166,20 +187,53 @@ class Driver(Generic[A]):
             )
         if not (best.trial.feasible or costly):  # one local search is no proof of that
             for parameters in list(self._starts(best.trial.instance.parameters))[1:]:
-                if not best.trial.feasible and (trial := self._trials.at(parameters)):
-                    outcome = self._from(trial)
-                    best = outcome if outcome.status != "stalled" and outcome.beats(best) else best
+                if not best.trial.feasible:
+                    best = self._better(best, parameters) or best
         return best
+
+    def _better(self, best: Outcome[A] | None, start: Array) -> Outcome[A] | None:
+        """`best`, or the end of a search from one more start."""
+        trial = self._trials.at(start)
+        outcome = self._from(trial) if trial else None
+        if best is None or outcome is None:
+            return best or outcome
+        if outcome.status == "stalled":
+            return best
+        as_good = best.status != "converged" and not best.beats(outcome)
+        return outcome if as_good or outcome.beats(best) else best
+
+    def _explored(self, start: Array) -> list[Array]:
+        """The further starts of a global search. An annealed one comes first."""
+        if not (self._anneal or self._more_starts):
+            return []
+        random, count = np.random.default_rng(self._seed), len(self._free)
+
+        def at(point: Array) -> Trial[A] | None:
+            parameters = self._within(start, point[:count])
+            for (i, listed), share in zip(self._choices.items(), point[count:], strict=True):
+                parameters[i] = sorted(listed)[min(int(share * len(listed)), len(listed) - 1)]
+            return self._trials.at(parameters)
+
+        found = [self._within(start, at) for at in explore.spread(self._more_starts, count, random)]
+        dimensions = count + len(self._choices)
+        if self._anneal and dimensions and (trial := explore.annealed(at, dimensions, random)):
+            found.insert(0, trial.instance.parameters.copy())
+        return found
 
     def _starts(self, parameters: Array) -> Iterator[Array]:
         """These parameters, then others spread over the bounds by a Kronecker sequence."""
         yield parameters
+        count = len(self._free)
+        stride = 0.618034 ** (1 + np.arange(count) / max(count, 1))
+        for k in range(_OTHER_STARTS if count else 0):
+            yield self._within(parameters, (0.5 + k * stride) % 1)
+
+    def _within(self, parameters: Array, shares: Array) -> Array:
+        """The design at these shares of each range. A missing bound is four sizes away."""
         x, reach = parameters[self._free], 4 * self._size
         lower = np.where(np.isfinite(self._lower), self._lower, x - reach)
         upper = np.where(np.isfinite(self._upper), self._upper, x + reach)
-        stride = 0.618034 ** (1 + np.arange(len(x)) / max(len(x), 1))
-        for k in range(_OTHER_STARTS if len(x) else 0):
-            yield self._placed(parameters, lower + (upper - lower) * ((0.5 + k * stride) % 1))
+        return self._placed(parameters, (lower + (upper - lower) * shares).clip(lower, upper))
 
     def _placed(self, parameters: Array, x: Array) -> Array:
         parameters = parameters.copy()
@@ -199,19 +253,21 @@ class Driver(Generic[A]):
                 trial = outcome.trial
         if not len(self._free):
             return Outcome(trial, "converged", (), (0, trial.objective))
-        parameters, rows = trial.instance.parameters, 1 + len(trial.margins)
+        parameters, count = trial.instance.parameters, len(trial.margins)
+        kept = np.r_[: 1 + count, 1 + 2 * count : len(trial.values)]  # all but the spreads
 
         def values(x: Array) -> Array | None:
             found = self._trials.at(self._placed(parameters, x))
-            return found.values[:rows] if found else None
+            return found.values[kept] if found else None
 
         def slopes(x: Array, scale: Array) -> Array:
-            return self._trials.slopes(self._placed(parameters, x), scale)[:rows]
+            return self._trials.slopes(self._placed(parameters, x), scale)[kept]
 
         task = sqp.Task(
             values, slopes, self._lower, self._upper, self._size, self._formulation.noise
         )
-        search = sqp.solve(task, parameters[self._free])
+        x = parameters[self._free]
+        search = sqp.minimax(task, x, len(trial.terms)) if len(trial.terms) else sqp.solve(task, x)
         trial = self._valid(parameters, search.x)
         if search.status == "unbounded":
             name = list(self._run.problem.design)[

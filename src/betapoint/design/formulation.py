@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -26,6 +26,9 @@ class Trial(Generic[A]):
     `margins/spreads` is by how much each reliability index beats its target. So a spread is a std
     for a margin in a response's units, 1 for a margin in betas, and 0 for a deterministic
     constraint. When no design is feasible, the driver makes the least of these ratios largest.
+
+    An objective that is the largest of several smooth `terms` should list them: the driver then
+    lowers an auxiliary variable that bounds them all, which has no kinks.
     """
 
     instance: Instance
@@ -33,10 +36,11 @@ class Trial(Generic[A]):
     margins: Array
     spreads: Array
     analysis: A  # whatever the formulation wants to keep
+    terms: Array = field(default_factory=lambda: np.zeros(0))
 
     @cached_property
     def values(self) -> Array:
-        return np.concatenate([[self.objective], self.margins, self.spreads])
+        return np.concatenate([[self.objective], self.margins, self.spreads, self.terms])
 
     @property
     def feasible(self) -> bool:
@@ -68,6 +72,12 @@ class Formulation(ABC, Generic[A]):
     def margins(self, responses: Array) -> Array:
         """How far inside each limit these values of the responses are."""
         return self.signs * (responses[self.rows] - self.bounds)  # type: ignore[no-any-return]
+
+    def equality(self, miss: float, size: float) -> Array:
+        """Two deterministic margins that hold `miss` at 0, as nearly as the noise allows in a
+        quantity of this `size`."""
+        allowed = size * min(max(1e-6, 300 * self.noise), 1e-2)
+        return np.array([allowed + miss, allowed - miss])
 
     @abstractmethod
     def analyse(self, instance: Instance, near: Trial[A] | None) -> Trial[A]:

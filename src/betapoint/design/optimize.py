@@ -8,6 +8,7 @@ import numpy as np
 
 from betapoint._core.evaluator import Evaluator
 from betapoint._types import Array
+from betapoint.analysis.estimator import read_seed
 from betapoint.analysis.taylor import needs_moments
 from betapoint.design.check import Check
 from betapoint.design.driver import Driver, unmet
@@ -27,6 +28,8 @@ def optimize(
     *,
     minimize: str | None = None,
     maximize: str | None = None,
+    starts: int = 1,
+    anneal: bool = False,
     check: bool | None = None,
     seed: int | None = 0,
     **options: Unpack[Options],
@@ -34,7 +37,8 @@ def optimize(
     """Find the best design that keeps every limit with the variables at their means.
 
     The objective is a response, or a formula of responses, design variables and constants. The
-    search is local (SLSQP; Kraft 1988), and is made for each combination of discrete choices.
+    search is local (SLSQP; Kraft 1988), and is made for each combination of discrete choices;
+    more `starts`, or `anneal` for simulated annealing, look for the best of several optima.
     Scatter is ignored, so a limit that binds is broken about half the time: `result.check` tells
     how often, by sampling. If no design keeps the limits, the status is "infeasible".
 
@@ -48,7 +52,9 @@ def optimize(
     8.0
     """
     run = Run(problem, optimize, options)
-    driver = Driver(_Nominal(run, Objective(problem, minimize, maximize)))
+    seed = read_seed(seed)
+    formulation = _Nominal(run, Objective(problem, minimize, maximize))
+    driver = Driver(formulation, starts=starts, anneal=anneal, seed=seed)
     checker = Check(run, check, seed, options)
     needs_moments(run, 1)
     with run:

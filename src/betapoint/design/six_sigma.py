@@ -32,6 +32,8 @@ def six_sigma(
     level: float | None = None,
     k: float | None = None,
     estimator: str = "taylor",
+    starts: int = 1,
+    anneal: bool = False,
     check: bool | None = None,
     seed: int | None = 0,
     **options: Unpack[Options],
@@ -60,7 +62,8 @@ def six_sigma(
         raise ProblemError("give level or k, not both.")
     target = sigma(6 if level is None else level) if k is None else sigma(k=k)
     chosen = ESTIMATORS[checks.one_of("estimator", estimator, ESTIMATORS)]
-    driver = Driver(_Moments(run, Objective(problem, minimize, maximize), chosen, target.k))
+    formulation = _Moments(run, Objective(problem, minimize, maximize), chosen, target.k)
+    driver = Driver(formulation, starts=starts, anneal=anneal, seed=seed)
     checker = Check(run, check, seed, options)
     needs_moments(run, 2)
     with run:

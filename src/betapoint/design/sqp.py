@@ -92,6 +92,37 @@ def solve(task: Task, start: Array) -> Search:
     return Search("stalled", best, multipliers)
 
 
+def minimax(task: Task, start: Array, terms: int) -> Search:
+    """Minimise the largest of the task's last `terms` values, which its first value is, by
+    lowering one more variable that stays above them all."""
+    first = task.values(start)
+    assert first is not None
+    bound = np.zeros(len(first))
+    bound[0] = bound[-terms:] = 1
+    signs = np.r_[0, 1 - 2 * bound[1:]]
+
+    def values(point: Array) -> Array | None:
+        found = task.values(point[:-1])
+        return None if found is None else signs * found + bound * point[-1]
+
+    def slopes(point: Array, scale: Array) -> Array:
+        found = signs[:, None] * task.slopes(point[:-1], scale[:-1])
+        found[0] = 0
+        return np.column_stack([found, bound])
+
+    x, largest = start, first[0]
+    for _ in range(_ROUNDS):
+        size = abs(largest) or 1.0
+        ends = np.r_[task.lower, -np.inf], np.r_[task.upper, np.inf]
+        bounded = Task(values, slopes, *ends, np.r_[task.size, size], task.noise)
+        search = solve(bounded, np.r_[x, largest + 1e-3 * size])
+        x, largest = search.x[:-1], search.x[-1]
+        # Far below its first size the bound is coarse, unless it is 0 as far as can be told.
+        if not 1e-6 * abs(first[0]) < abs(largest) < 0.01 * size:
+            break
+    return Search(search.status, x, search.multipliers[:-terms])
+
+
 class _View:
     """The task as seen from a valid point, scaled so that each value's largest slope is 1."""
 
