@@ -7,7 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-console = Console(width=110, markup=False, highlight=False)
+console = Console(width=120, markup=False, highlight=False)
 
 
 def race(contenders, rounds=7, least=0.1):

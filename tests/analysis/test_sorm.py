@@ -69,7 +69,7 @@ def test_centre_fails_in_many_dimensions():
 )
 def test_closer_than_a_plane(problem, pf, rel, hidden):
     result = bp.sorm(black_box(problem)[0] if hidden else problem, formula="exact")
-    assert result.pf == pytest.approx(pf, rel=rel)
+    assert result.pf == pytest.approx(pf, rel=rel, abs=0)
 
 
 def test_every_design_point_counts():

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 from betapoint import checks
 from betapoint.analysis.design_point.form import findings as first_order
-from betapoint.analysis.design_point.located import Located, Plan
+from betapoint.analysis.design_point.located import Located, Plan, explain
 from betapoint.analysis.design_point.planes import chance_of_planes
 from betapoint.analysis.estimator import Estimator, read_seed
 from betapoint.analysis.monte_carlo import Sampler
@@ -84,7 +84,7 @@ def analyze(
 def usual_budget(model: Model) -> int:
     if model.costly:
         return 100_000 if "black_box" in model.modes.values() else 1_000_000
-    return min(max(int(3e10 / model.work), 100_000), 10**9 if model.compiled else 30_000_000)
+    return min(max(int(3e10 / model.work), 100_000), 200_000_000 if model.compiled else 20_000_000)
 
 
 def investigate(run: Run, rtol: float, seed: int) -> AnalysisResult:
@@ -113,7 +113,8 @@ class _Inquiry:
         chosen = None
         try:
             chosen = self._choose()
-            chosen.refine(self.rtol)
+            if not (isinstance(chosen, Subsets) and chosen.stuck):  # more runs would stick too
+                chosen.refine(self.rtol)
         except BudgetSpentError:
             chosen = chosen or min(self.reasons, key=lambda other: other.error, default=None)
         if chosen is None:
@@ -235,8 +236,10 @@ class _Inquiry:
         values = chosen.findings()
         if self.plain.samples:
             values["responses"] = self.plain.findings()["responses"]
-        if not chosen.pf and chosen.interval[1] < 1e-15:
-            pass  # as good as impossible, and its warning says so
+        if not chosen.pf and chosen.within(self.rtol):
+            for found in self.located:  # it is as good as impossible
+                if not (found.points or found.trouble):
+                    run.warn(explain(found))
         elif chosen.error > self.rtol:
             status = "max_evaluations"
             reached = f"is within {chosen.error:.1%}, not" if chosen.pf else "is not within"

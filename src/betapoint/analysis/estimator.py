@@ -111,8 +111,16 @@ class Estimator(ABC):
         (low, high), pf = self.intervals()[:, 1, -1], self.pf
         return float(max(pf - low, high - pf) / pf) if pf else math.inf
 
+    def within(self, rtol: float) -> bool:
+        """The estimate is that precise, or failure is as good as impossible."""
+        return bool(self.samples) and (
+            self.error <= rtol or (not self.pf and self.interval[1] < 1e-15)
+        )
+
     def cost(self, rtol: float) -> float:
         """A forecast of the evaluations that `rtol` still takes."""
+        if self.within(rtol):
+            return 0
         return max(self.evaluations * ((self.error / rtol) ** 2 - 1), 0)
 
     def affordable(self, budget: int) -> int:
@@ -123,7 +131,7 @@ class Estimator(ABC):
     def refine(self, rtol: float, most: int = 2**62, budget: int = 2**62) -> bool:
         """Draw until within `rtol`, or up to `most` samples in all, or `budget` evaluations."""
         end = self.evaluations + budget
-        while not self.samples or self.error > rtol:
+        while not self.within(rtol):
             more = self.first
             if self.samples:
                 more = math.ceil(
@@ -132,7 +140,7 @@ class Estimator(ABC):
             more = min(more, most - self.samples, self.affordable(end - self.evaluations))
             before = self.samples
             if more <= 0 or not self.draw(more) or self.samples == before:
-                return bool(self.samples) and self.error <= rtol
+                return self.within(rtol)
         return True
 
     def findings(self) -> dict[str, Any]:
