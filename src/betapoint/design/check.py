@@ -2,81 +2,222 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from betapoint import checks
+from betapoint._core.tally import Criteria
+from betapoint._types import Array
+from betapoint.analysis.analyze import analyze, investigate, usual_budget
 from betapoint.analysis.estimator import read_seed
-from betapoint.analysis.monte_carlo import monte_carlo, usual_samples
-from betapoint.errors import listing
+from betapoint.analysis.monte_carlo import Sampler, monte_carlo, usual_samples
+from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, listing
+from betapoint.frozen import Frozen
+from betapoint.model.limits import Limit
+from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
-from betapoint.results import Result
+from betapoint.results import LimitResult, Result
 from betapoint.runner.run import Options, Run
 
+SYSTEM = "system"
+# The highest probability of failure allowed: for every limit, or by the name of a limit or SYSTEM.
+Target = float | Mapping[str, float]
+
+RTOL = 0.05
+_MOST = 20_000_000  # evaluations of a cheap model, unless the user says otherwise
+_EASY_WORK = 3e8  # failures are simply counted while that takes no more
 # Times the half-width of a 95% interval, so that a limit right on its target is taken for a miss
 # once in a thousand checks.
 _SURE = 1.6
 
 
+def goals(problem: Problem, target: Target | None) -> dict[str, float]:
+    if target is None or isinstance(target, Mapping):
+        return dict(target or {})
+    return {limit.name: target for limit in problem._limits}
+
+
+def chances(result: Result) -> dict[str, LimitResult | Result]:
+    return {**result.limits, SYSTEM: result}
+
+
+def scattering(problem: Problem, instance: Instance) -> Array:
+    """Which of the limits depend on a variable that scatters."""
+    model = problem._model
+    varies = np.flatnonzero([marginal.scale != 0 for marginal in instance.marginals])
+    names = [model.responses[limit.response] for limit in problem._limits]
+    return np.array([model.uses([name])[varies].any() for name in names], dtype=bool)
+
+
 class Check:
-    """Reads its options when it is made. Its evaluations are counted in its own result."""
+    """Reads its options when it is made. Its evaluations are counted in its own result.
 
-    def __init__(self, run: Run, check: bool | None, seed: int | None, options: Options) -> None:
-        self._run, self._options, self._seed = run, options, read_seed(seed)
-        self._wanted = None if check is None else checks.flag("check", check)
+    `check` is true, false, the most evaluations to spend, or None: true unless the model is costly.
+    """
 
-    def of(self, instance: Instance, target: float | None = None) -> Result | None:
-        """Warns of each limit whose probability of failure is above `target`."""
-        run, problem = self._run, self._run.problem
-        if self._wanted is None:
-            scattered = np.array([marginal.scale != 0 for marginal in instance.marginals])
-            if not problem._model.used[: len(scattered)][np.flatnonzero(scattered)].any():
+    def __init__(
+        self, run: Run, check: bool | int | None, seed: int | None, options: Options
+    ) -> None:
+        self.run, self._options, self.seed = run, options, read_seed(seed)
+        model = run.problem._model
+        self._budget = min(usual_budget(model), _MOST)
+        if model.costly:
+            self._budget = usual_samples(run.problem)
+        if isinstance(check, str):
+            raise ProblemError(
+                f"check must be true, false or a number of evaluations, got {checks.shown(check)}."
+            )
+        if not (check is None or isinstance(check, bool | np.bool_)):
+            self._budget = checks.whole("check", check)
+        self.wanted = None if check is None else bool(check)
+
+    def of(self, instance: Instance, target: Target | None = None) -> Result | None:
+        """The analysis of this design, with a warning if it misses `target` or cannot tell."""
+        run, model = self.run, self.run.problem._model
+        if self.wanted is None:
+            scattered = np.flatnonzero([marginal.scale != 0 for marginal in instance.marginals])
+            if not model.used[scattered].any():
                 return None
-            if problem._model.costly:
+            if model.costly:
                 run.warn(
                     "The design was not checked by sampling, as the model is called point by "
-                    f"point. check=True spends {usual_samples(problem):,} calls on that."
+                    f"point. check=True spends up to {self._budget:,} calls on that, and a number "
+                    "sets another budget."
                 )
                 return None
-        elif not self._wanted:
+        elif not self.wanted:
             return None
-        if not run.remaining:
-            run.warn("The design was not checked by sampling: max_evaluations is spent.")
-            return None
+        result = self.estimate(instance, target, RTOL, self.seed)
+        if result:
+            self.judge(result, instance, target)
+        return result
+
+    def estimate(
+        self, instance: Instance, target: Target | None, rtol: float, seed: int
+    ) -> Result | None:
+        """Within `rtol` for the system, and for each limit that is not clearly inside its target,
+        as far as the budget goes. None, with a warning, if it goes nowhere."""
+        problem, budget = self.run.problem, min(self._budget, self.run.remaining)
+        wanted = self._uncertain(instance, target)
+        with suppress(BudgetSpentError, ConvergenceError):
+            if budget:
+                with self._open(problem, instance, budget) as inner:
+                    return _counted(inner, wanted, rtol, seed) or self._analysed(
+                        inner, wanted, rtol, seed
+                    )
+        self.run.warn(
+            f"The design was not checked by sampling: {budget:,} evaluations are too few. Raise "
+            f"{'check' if budget == self._budget else 'max_evaluations'}."
+        )
+        return None
+
+    def _uncertain(self, instance: Instance, target: Target | None) -> dict[str, float]:
+        """The goals that take sampling to judge."""
+        problem = self.run.problem
+        varying = scattering(problem, instance)
+        names = {limit.name for limit, one in zip(problem._limits, varying, strict=True) if one}
+        names |= {SYSTEM} if names else set()
+        return {name: pf for name, pf in goals(problem, target).items() if name in names}
+
+    def _open(self, problem: Problem, instance: Instance, budget: int) -> Run:
         options = self._options.copy()
-        options["at"] = dict(zip(problem._model.parameters, instance.parameters, strict=True))
-        samples = min(usual_samples(problem), run.remaining)
-        result = monte_carlo(problem, samples=samples, seed=self._seed, **options)
+        options["at"], options["max_evaluations"] = None, budget
+        inner = Run(problem, analyze, options)
+        inner.instance = instance
+        return inner
+
+    def _analysed(self, inner: Run, wanted: Mapping[str, float], rtol: float, seed: int) -> Result:
+        """`analyze`, and again on its own for each limit that this leaves in doubt."""
+        problem = inner.problem
+        listed = [limit for limit in problem._limits if limit.name in wanted]
+        listed = listed if len(problem._limits) > 1 else []
+        with inner.limited(inner.remaining // 2 + 1 if listed else inner.remaining):
+            result = investigate(inner, rtol, seed)
+        limits = dict(result.limits)
+        listed = [one for one in listed if _open_question(limits[one.name], wanted[one.name], rtol)]
+        for left, limit in zip(range(len(listed), 0, -1), listed, strict=True):
+            if inner.remaining < left:
+                continue
+            alone = self._open(_only(problem, limit), inner.instance, inner.remaining // left)
+            with suppress(ConvergenceError), alone:
+                found = investigate(alone, rtol, seed).limits[limit.name]
+                limits[limit.name] = min(found, limits[limit.name], key=_width)
+            inner.meter.spend(alone.meter.evaluations)
+            inner.meter.invalid += alone.meter.invalid
+        spent = inner.meter
+        return replace(
+            result, limits=Frozen(limits), evaluations=spent.evaluations, invalid=spent.invalid
+        )
+
+    def judge(self, result: Result, instance: Instance, target: Target | None) -> None:
+        """Add the warnings that this analysis of the design calls for."""
+        run, found = self.run, chances(result)
         if result.invalid:
             run.warn(
                 f"In the check the model had no finite value at {result.invalid:,} of "
-                f"{samples:,} points."
+                f"{result.evaluations:,} points."
             )
-        if target is not None and result.limits:
-            self._compare(result, target)
-        return result
-
-    def _compare(self, result: Result, target: float) -> None:
-        missed = {}
-        for name, limit in result.limits.items():
-            assert limit.pf is not None and limit.pf_interval
-            if (
-                limit.pf_interval[0] * (limit.pf_interval[0] / (limit.pf or 1)) ** (_SURE - 1)
-                > target
-            ):
-                missed[name] = limit.pf
+        if result.status == "disagreement":
+            run.warn("The check's methods disagree with each other; see its own warnings.")
+        missed, unsure = [], []
+        for name, goal in self._uncertain(instance, target).items():
+            pf, (low, high) = found[name].pf, found[name].pf_interval or (0, 1)
+            if pf and low * (low / pf) ** (_SURE - 1) > goal:
+                missed.append(f"{name} (pf = {pf:.3g}, not {goal:.3g})")
+            elif high > 1.5 * goal:
+                unsure.append(f"{name} (pf up to {high:.2g})")
         if missed:
-            self._run.warn(
-                f"The check by sampling finds the target of pf = {target:.3g} missed by "
-                f"{_listed(missed)}. Raise the target to make up for the estimate's error."
+            run.warn(
+                f"The check by sampling finds the target missed by {listing(missed)}. "
+                + _advice(run.name)
             )
-        elif target * result.evaluations < 10:
-            self._run.warn(
-                f"The check's {result.evaluations:,} samples are too few to confirm a target of "
-                f"pf = {target:.3g}. Analyse the design by form, with at=result.design."
+        if unsure:
+            run.warn(
+                f"The check's {result.evaluations:,} evaluations are too few to confirm the target "
+                f"for {listing(unsure)}. Allow it more with check and max_evaluations."
             )
 
 
-def _listed(chances: Mapping[str, float]) -> str:
-    return listing(f"{name} (pf = {pf:.3g})" for name, pf in chances.items())
+def _advice(method: str) -> str:
+    if method in ("rbdo", "six_sigma"):
+        return "correct=True makes up for the estimate's error."
+    return "Raise the target to make up for the estimate's error."
+
+
+def _counted(inner: Run, wanted: Mapping[str, float], rtol: float, seed: int) -> Result | None:
+    """Plain sampling, where it is quick: it needs no design points, and serves every limit."""
+    model, rarest = inner.problem._model, min(wanted.values(), default=0)
+    easy = _EASY_WORK / model.work if model.compiled else 1e6
+    if rarest * min(easy, inner.remaining) * rtol**2 < 4:
+        return None
+    sampler = Sampler(inner, inner.instance, "random", seed, 9)
+    least = 1 if model.costly else min(2**15, int(easy))
+    sampler.draw(min(max(math.ceil(4 / rarest / rtol**2), least), inner.remaining))
+    if sampler.error > 4 * rtol and not model.costly and inner.remaining > sampler.samples:
+        return None  # the design is far safer than its target
+    sampler.warn()
+    return replace(inner.result(Result, **sampler.findings()), method=monte_carlo.__name__)
+
+
+def _width(limit: LimitResult) -> float:
+    low, high = limit.pf_interval or (0, math.inf)
+    return high - low
+
+
+def _open_question(limit: LimitResult, goal: float, rtol: float) -> bool:
+    if limit.pf is None or limit.pf_interval is None:
+        return True
+    return limit.pf_interval[1] > goal / 2 and _width(limit) > 2.5 * rtol * limit.pf
+
+
+def _only(problem: Problem, limit: Limit) -> Problem:
+    """The problem with this one limit, sharing its compiled model."""
+    narrowed = object.__new__(Problem)
+    vars(narrowed).update(
+        vars(problem), _limits=(limit,), _cut_sets=((0,),), _criteria=Criteria([limit[1:]], [[0]])
+    )
+    return narrowed

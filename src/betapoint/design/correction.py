@@ -1,0 +1,136 @@
+"""The option `correct`: move a method's targets until the true probabilities meet the user's."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic
+
+import numpy as np
+
+from betapoint import checks
+from betapoint._core import normal
+from betapoint._types import Array
+from betapoint.design.check import RTOL, Check, Target, chances, goals
+from betapoint.design.driver import Outcome
+from betapoint.design.formulation import A
+from betapoint.errors import ProblemError
+from betapoint.results import LimitResult, Result
+
+_ROUNDS = 12
+_FINE = 0.01  # the checks' rtol for a compiled model
+
+
+@dataclass(frozen=True)
+class Checked(Generic[A]):
+    """`status` replaces the driver's. The outcome's margins are from the targets plus `shifts`."""
+
+    outcome: Outcome[A]
+    check: Result | None
+    status: str
+    shifts: Array
+
+
+def read_correct(correct: bool, check: Check) -> bool:
+    if checks.flag("correct", correct) and check.wanted is False:
+        raise ProblemError("correct needs the check: leave out check=false.")
+    return bool(correct)
+
+
+def checked(
+    check: Check,
+    target: Target,
+    names: Sequence[str],
+    solve: Callable[[Array, Outcome[A] | None], Outcome[A]],
+    correct: bool,
+) -> Checked[A]:
+    """Solve and check, inside an open run; with `correct`, again until the targets are truly met.
+
+    `names` are the margins'; those that `target` does not name are left alone. `solve(shifts,
+    last)` finds the best design with each margin's reliability index `shifts` above its target,
+    starting from the last outcome.
+
+    It aims inside each target by twice the check's uncertainty. The checks that steer it share
+    their random numbers and count among the run's evaluations; the last one has fresh numbers.
+    """
+    run, shifts = check.run, np.zeros(len(names))
+    outcome = solve(shifts, None)
+    if not correct:
+        feasible = outcome.trial.feasible
+        result = check.of(outcome.trial.instance, target if feasible else None)
+        return Checked(outcome, result, "converged" if feasible else "infeasible", shifts)
+    wanted, rtol = goals(run.problem, target), _FINE if run.problem._model.compiled else RTOL
+    dials = {k: _Dial(wanted[name]) for k, name in enumerate(names) if name in wanted}
+    draws, result, status = 1, None, "not_converged"
+    for left in range(_ROUNDS, 0, -1):
+        trial = outcome.trial
+        if result is None:
+            with run.limited(run.remaining // 3):
+                result = check.estimate(trial.instance, target, rtol, (check.seed + draws) % 2**64)
+        if result is None:
+            status = "max_evaluations"
+            break
+        run.meter.spend(result.evaluations)
+        found, moved, result = chances(result), shifts.copy(), None
+        for k, dial in dials.items():
+            if trial.spreads[k] > 0:
+                surplus = float(trial.margins[k] / trial.spreads[k])
+                binds = names[k] in outcome.binding
+                moved[k] = dial.turned(shifts[k], surplus, found[names[k]], binds)
+        if left > 1 and (moved != shifts).any():
+            shifts, outcome = moved, solve(moved, outcome)
+            continue
+        draws += 1
+        result = check.estimate(trial.instance, target, rtol, (check.seed + draws) % 2**64)
+        if result is None:
+            status = "max_evaluations"
+            break
+        fresh = chances(result)
+        met = all((fresh[names[k]].pf or 0) <= dial.goal for k, dial in dials.items())
+        if not trial.feasible or (met and (moved == shifts).all()):
+            status = "converged" if trial.feasible else "infeasible"
+            break
+    if result:
+        check.judge(result, outcome.trial.instance, target if outcome.trial.feasible else None)
+    if status not in ("converged", "infeasible"):
+        why = "the budget ran out" if result is None else f"{_ROUNDS} rounds did not settle it"
+        run.warn(f"The correction of the targets is unfinished: {why}.")
+    return Checked(outcome, result, status, shifts)
+
+
+class _Dial:
+    """One margin's true reliability index against the method's own, solved by secants."""
+
+    def __init__(self, goal: float) -> None:
+        self.goal = goal
+        self._last: tuple[float, float] | None = None
+
+    def turned(
+        self, shift: float, surplus: float, found: LimitResult | Result, binds: bool
+    ) -> float:
+        """The next shift, which is the same one if that will do."""
+        if found.pf is None or found.pf_interval is None:
+            return shift
+        high = found.pf_interval[1]
+        if not binds and high < self.goal:
+            return shift
+        pf = found.pf or high
+        # The interval's arm on the log scale, as it would be at the goal if this is below it.
+        arm = min(max(math.log(high / pf), 1e-3) * min(pf / self.goal, 1) ** 0.5, 0.25) if pf else 0
+        aim = _beta(self.goal * math.exp(-2 * arm))
+        own, true = shift + surplus, _beta(pf)
+        if abs(aim - true) <= (aim - _beta(self.goal)) / 4:
+            return shift
+        slope = 1.0
+        if self._last and abs(own - self._last[0]) > 1e-3:
+            slope = min(max((true - self._last[1]) / (own - self._last[0]), 0.4), 20)
+        self._last = own, true
+        step = min(max((aim - true) / slope, -1.0), 1.5)
+        if surplus < 0 and abs(own + step - shift) < 0.01 < step:
+            return shift  # out of reach, and staying so
+        return own + step
+
+
+def _beta(pf: float) -> float:
+    return -normal.quantile(min(max(pf, 1e-300), 1 - 1e-12))
