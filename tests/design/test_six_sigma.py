@@ -127,11 +127,11 @@ def test_a_deterministic_constraint_holds_when_the_target_does_not():
     assert (result.status, result.binding) == ("infeasible", ("cost.upper",))
 
 
-def test_the_check_keeps_to_the_budget_and_admits_its_limits():
+def test_the_check_keeps_to_the_budget_and_reaches_level_6():
     problem, counted = black_box(wall())
     result = bp.six_sigma(problem, minimize="t", level=6, check=True, max_evaluations=500)
-    assert result.evaluations + result.check.evaluations == len(counted["y"].points) == 500
-    assert warned(result, "too few")
+    assert result.evaluations + result.check.evaluations == len(counted["y"].points) <= 500
+    assert result.check.pf == pytest.approx(bp.sigma(6).pf, rel=0.1)
 
 
 @pytest.mark.parametrize(
