@@ -12,24 +12,21 @@ import numpy as np
 from betapoint import checks
 from betapoint._core.grid import Sweep, sweep
 from betapoint._core.program import Program
-from betapoint._core.transform import Transform
 from betapoint._types import Array
 from betapoint.analysis import three_point
 from betapoint.analysis.from_moments import findings
 from betapoint.analysis.grid_code import Code, compile_grid
 from betapoint.errors import ConvergenceError, ProblemError, listing
-from betapoint.model import nataf
 from betapoint.model.graph import Graph, plain_evaluator
 from betapoint.model.problem import Problem
 from betapoint.model.responses import Model
-from betapoint.model.shapes import NORMAL, placed
+from betapoint.model.shapes import NORMAL
 from betapoint.model.space import Instance
-from betapoint.results import ResponseResult, Result, existing
+from betapoint.results import ResponseResult, Result
 from betapoint.runner.run import Options, Run
 
 _INNER = 6  # axes in a block: a few rows of 729 values fit in the first-level cache
 _CHUNK_WORK = 2**24  # additions: a millisecond or two
-_ROUNDING = 1e-15  # a std below this share of the mean is the model's rounding
 
 
 def full_factorial(
@@ -70,7 +67,7 @@ class Factorial:
         used = self._model.used.tolist()
         self._axes = [i for i, marginal in enumerate(marginals) if used[i] and marginal.scale]
         self._refuse_size()
-        groups = _groups_among(instance.space.groups, self._axes)
+        groups = three_point.groups_among(instance.space.groups, self._axes)
         correlated = {i for group in groups for i in group.members}
         for i in sorted(correlated):
             three_point.moments_of(names[i], marginals[i])
@@ -87,10 +84,7 @@ class Factorial:
         self._transform = None
         # With a transform the model's own evaluator runs. One block repays no code of its own.
         if curved or not self._model.compiled or len(self._axes) <= _INNER:
-            same = placed(NORMAL, 0.0, 1.0)
-            maps = [item if i in self._mapped else same for i, item in enumerate(marginals)]
-            mixing = nataf.mixing(curved, marginals, names)
-            self._transform = Transform([item.placement for item in maps], mixing)
+            self._transform = three_point.transform_for(instance, curved)
 
     def _refuse_size(self) -> None:
         run, count = self._run, len(self._axes)
@@ -168,11 +162,13 @@ class Factorial:
             for i, rule in zip(self._axes, self._rules, strict=True)
         )
         found = [
-            _response(first if centred else None, *moments[1:])
+            three_point.response_of(first if centred else None, *moments[1:])
             for first, moments in zip(total.first, summary, strict=False)
         ]
-        self._warn_of_responses(found)
-        self._warn_of_inputs(summary[count:])
+        self.warn_of_responses(found)
+        for i in self._mapped:
+            name, marginal = self._model.variables[i], self._instance.marginals[i]
+            three_point.warn_if_distorted(run, name, marginal, summary[count + i][2:5])
         correlation = np.eye(count if paired else 0)
         if total.correlation is not None:
             correlation[np.ix_(paired, paired)] = total.correlation.clip(-1, 1)
@@ -194,7 +190,7 @@ class Factorial:
             "invalid",
         )
 
-    def _warn_of_responses(self, found: Sequence[ResponseResult]) -> None:
+    def warn_of_responses(self, found: Sequence[ResponseResult]) -> None:
         model = self._model
         if rough := [name for name in model.responses if name in model.rough and self._axes]:
             self._run.warn(
@@ -212,37 +208,6 @@ class Factorial:
                 "and may change between or beyond its levels. Check with monte_carlo."
             )
 
-    def _warn_of_inputs(self, summary: Sequence[Sequence[float]]) -> None:
-        """Levels in normal space match a variable's own moments only if it is nearly normal."""
-        for i in self._mapped:
-            name, marginal = self._model.variables[i], self._instance.marginals[i]
-            exact = marginal.shape.moments
-            for moment, found, wanted, allowed in (
-                ("std", summary[i][2], marginal.std, 0.01 * marginal.std),
-                ("skewness", summary[i][3], exact.skewness, 0.1),
-                ("kurtosis", summary[i][4], exact.kurtosis, 0.1 * exact.kurtosis),
-            ):
-                if not abs(found - wanted) <= allowed:
-                    self._run.note(
-                        f"mapped {name}",
-                        f"{name} is correlated and far from normal: its {moment} is {found:.3g} "
-                        f"on the grid and should be {wanted:.3g}. Check with monte_carlo.",
-                    )
-
-
-def _response(
-    nominal: float | None, mean: float, std: float, skewness: float, kurtosis: float
-) -> ResponseResult:
-    if std <= _ROUNDING * abs(mean):
-        return ResponseResult(nominal=nominal, mean=mean, std=0.0)
-    return ResponseResult(
-        nominal=nominal,
-        mean=mean,
-        std=std,
-        skewness=existing(skewness),
-        kurtosis=existing(kurtosis),
-    )
-
 
 def _copy_model(model: Model, graph: Graph, inputs: Sequence[int]) -> list[int]:
     """Copy a compiled model into `graph`, on these nodes for its variables and parameters."""
@@ -253,14 +218,3 @@ def _copy_model(model: Model, graph: Graph, inputs: Sequence[int]) -> list[int]:
         if operands:
             here[node] = graph.apply(source.ops[node], *[here[n] for n in operands])
     return [here[model.nodes[name]] for name in model.responses]
-
-
-def _groups_among(groups: Sequence[nataf.Group], variables: Sequence[int]) -> list[nataf.Group]:
-    """The groups that are left when all other variables are taken out."""
-    pairs = {
-        (str(members[a]), str(members[b])): correlation[a, b]
-        for members, correlation in groups
-        for a, b in np.argwhere(np.triu(correlation, 1))
-        if members[a] in variables and members[b] in variables
-    }
-    return nataf.find_groups(pairs, [str(i) for i in range(max(variables, default=0) + 1)])

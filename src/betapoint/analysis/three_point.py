@@ -1,18 +1,25 @@
-"""Three levels and weights that stand for a variable (Seo & Kwak 2002)."""
+"""Three levels and weights that stand for a variable (Seo & Kwak 2002), and what else the
+methods on their grid share."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from betapoint._core.transform import Transform
 from betapoint.errors import ProblemError
-from betapoint.model.shapes import Marginal, ShapeMoments
+from betapoint.model import nataf
+from betapoint.model.shapes import NORMAL, Marginal, ShapeMoments, placed
+from betapoint.model.space import Instance
+from betapoint.results import ResponseResult, existing
 from betapoint.runner.run import Run
 
 RULES = ("mean_centred", "gauss")
+_ROUNDING = 1e-15  # a std below this share of the mean is the model's rounding
 
 
 class Rule(NamedTuple):
@@ -87,3 +94,56 @@ def rule_for(run: Run, name: str, marginal: Marginal, kind: str) -> Rule:
             + way_out
         )
     return gauss(skewness, kurtosis, fifth).placed(marginal.mean, marginal.std)
+
+
+def groups_among(groups: Sequence[nataf.Group], variables: Sequence[int]) -> list[nataf.Group]:
+    """The groups that are left when all other variables are taken out."""
+    pairs = {
+        (str(members[a]), str(members[b])): correlation[a, b]
+        for members, correlation in groups
+        for a, b in np.argwhere(np.triu(correlation, 1))
+        if members[a] in variables and members[b] in variables
+    }
+    return nataf.find_groups(pairs, [str(i) for i in range(max(variables, default=0) + 1)])
+
+
+def transform_for(instance: Instance, groups: Sequence[nataf.Group]) -> Transform:
+    """From a grid's levels to the variables: it maps these groups, and leaves the rest alone."""
+    mapped, same = {i for group in groups for i in group.members}, placed(NORMAL, 0.0, 1.0)
+    maps = [item if i in mapped else same for i, item in enumerate(instance.marginals)]
+    mixing = nataf.mixing(groups, instance.marginals, instance.space.names)
+    return Transform([item.placement for item in maps], mixing)
+
+
+def warn_if_distorted(run: Run, name: str, marginal: Marginal, on_grid: Sequence[float]) -> None:
+    """Levels in normal space match a variable's own std, skewness and kurtosis only if it is
+    nearly normal."""
+    exact = moments_of(name, marginal)
+    for moment, found, wanted, allowed in zip(
+        ("std", "skewness", "kurtosis"),
+        on_grid,
+        (marginal.std, exact.skewness, exact.kurtosis),
+        (0.01 * marginal.std, 0.1, 0.1 * exact.kurtosis),
+        strict=True,
+    ):
+        if not abs(found - wanted) <= allowed:
+            run.note(
+                f"mapped {name}",
+                f"{name} is correlated and far from normal: its {moment} is {found:.3g} "
+                f"on the grid and should be {wanted:.3g}. Check with monte_carlo.",
+            )
+
+
+def response_of(
+    nominal: float | None, mean: float, std: float, skewness: float, kurtosis: float
+) -> ResponseResult:
+    """A response with these moments, or a constant one if its std is only rounding."""
+    if std <= _ROUNDING * abs(mean):
+        return ResponseResult(nominal=nominal, mean=mean, std=0.0)
+    return ResponseResult(
+        nominal=nominal,
+        mean=mean,
+        std=std,
+        skewness=existing(skewness),
+        kurtosis=existing(kurtosis),
+    )

@@ -1,16 +1,18 @@
 """How points move, at fixed standard normal u, when a distribution or a parameter changes.
 
-Nothing here calls the model. A derivative that cannot be had is NaN.
+Only `response_slopes` calls the model. A derivative that cannot be had is NaN.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
+from betapoint._core.evaluator import Evaluator
 from betapoint._core.transform import Transform
 from betapoint._types import Array
 from betapoint.errors import ProblemError
@@ -18,6 +20,7 @@ from betapoint.model.distribution import Distribution
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 
+_STEP = 1e-5  # near the cube root of the rounding error, which suits a three-point rule
 # The families whose shape follows from their mean and std, unless it is given beside them.
 _RESHAPED = ("lognormal", "gamma", "weibull", "beta", "truncated_normal")
 
@@ -49,17 +52,57 @@ def _slope(moved: Callable[[float], Array], step: float, centre: Array) -> Array
     return (at_a - at_b) / (a - b)  # type: ignore[no-any-return]
 
 
+def stepped(instance: Instance, index: int, step: float) -> Instance:
+    """The variables with one design variable or constant changed."""
+    parameters = instance.parameters.copy()
+    parameters[index] += step
+    return instance.space.at(parameters, instance)
+
+
 def by_parameter(
     instance: Instance, index: int, scale: float, where: Callable[[Instance], Array]
 ) -> Array:
-    """The derivative of `where` by a design variable or constant."""
+    """The derivative of `where` by a design variable or constant.
 
-    def moved(change: float) -> Array:
-        parameters = instance.parameters.copy()
-        parameters[index] += change
-        return where(instance.space.at(parameters, instance))
+    It takes two steps the way that `scale` points, or the other way if a distribution refuses.
+    """
+    centre = where(instance)
+    for step in (_STEP * scale, -_STEP * scale):
+        with suppress(ProblemError), np.errstate(invalid="ignore"):
+            near, far = (where(stepped(instance, index, k * step)) - centre for k in (1, 2))
+            return (4 * near - far) / (2 * step)  # type: ignore[no-any-return]
+    return np.full_like(centre, np.nan)
 
-    return _slope(moved, 1e-6 * scale, where(instance))
+
+def response_slopes(
+    evaluator: Evaluator,
+    instance: Instance,
+    where: Callable[[Instance], Array],
+    free: Array,
+    scale: Array,
+) -> Array:
+    """(responses, free) derivatives, at a point that moves with the variables' distributions.
+
+    `where` gives the point: an instance's means, say, or `instance.transform.at(u)[0]` for a
+    fixed u. `free` has the indices of the parameters, and `scale` a typical change of each, signed
+    towards where a difference may safely step.
+    """
+    x = where(instance)
+    motion = np.zeros((len(x), len(free)))
+    followers = list(instance.space.followers.values())
+    for column, (index, size) in enumerate(zip(free, scale, strict=True)):
+        if followers[index]:
+            motion[:, column] = by_parameter(instance, index, size, where)
+    steps = np.zeros(len(instance.parameters))
+    steps[free] = scale
+    slopes = evaluator.parameter_jacobian(x, steps)[:, free]
+    moving = np.flatnonzero(motion.any(axis=1))
+    if len(moving):
+        # Each variable is stepped the way that the design variable with most effect takes it.
+        travel = motion * scale
+        by_variable = travel[np.arange(len(x)), np.abs(travel).argmax(axis=1)]
+        slopes += evaluator.jacobian(x, by_variable)[:, moving] @ motion[moving]
+    return slopes
 
 
 def by_moments(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from betapoint.analysis.response_surface.records import (
 )
 from betapoint.errors import ConvergenceError, listing
 from betapoint.frozen import Frozen
+from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 from betapoint.results import ResponseResult
 from betapoint.runner.run import Run
@@ -42,6 +44,7 @@ class Expansion:
         self.status = "converged"
         self.fits: list[Fit] = []
         self.history: list[Step] = []
+        self.points: list[Levels] = []  # those that the fits were given, in order
 
     def moments(self) -> tuple[list[ResponseResult], Array]:
         """Each response's moments, and the correlations between those with limits."""
@@ -115,6 +118,7 @@ class Expansion:
         x = self.lattice.inputs(points)
         y = self._values(x)
         if np.isfinite(y).all():
+            self.points.extend(points)
             return x, y
         response, point = np.argwhere(~np.isfinite(y))[0]
         name = self._model.responses[response]
@@ -171,17 +175,7 @@ class Expansion:
                 self._run.warn(f"{listing(names)}: {doubt}. Check with monte_carlo.")
 
     def _estimates(self) -> tuple[list[ResponseResult], Array]:
-        limited = sorted({limit.response for limit in self._run.problem._limits})
-        correlation = np.eye(len(self.fits))
-        if len(limited) > 1:
-            parts = [self.fits[j].parts() for j in limited]
-            products = np.array(
-                [[sum(a[key] @ b[key] for key in a if key in b) for a in parts] for b in parts],
-                dtype=float,
-            )
-            norms = np.sqrt(products.diagonal()).clip(1e-100)
-            correlation[np.ix_(limited, limited)] = (products / norms / norms[:, None]).clip(-1, 1)
-        return [fit.moments for fit in self.fits], correlation
+        return estimates(self.fits, self._run.problem)
 
     def details(self) -> dict[str, Any]:
         """The values that a ResponseSurfaceResult has beyond `findings`."""
@@ -200,3 +194,18 @@ class Expansion:
                 for name, (low, high) in zip(names, ends, strict=True)
             ),
         )
+
+
+def estimates(fits: Sequence[Fit], problem: Problem) -> tuple[list[ResponseResult], Array]:
+    """Each response's moments, and the correlations between those with limits."""
+    limited = sorted({limit.response for limit in problem._limits})
+    correlation = np.eye(len(fits))
+    if len(limited) > 1:
+        parts = [fits[j].parts() for j in limited]
+        products = np.array(
+            [[sum(a[key] @ b[key] for key in a if key in b) for a in parts] for b in parts],
+            dtype=float,
+        )
+        norms = np.sqrt(products.diagonal()).clip(1e-100)
+        correlation[np.ix_(limited, limited)] = (products / norms / norms[:, None]).clip(-1, 1)
+    return [fit.moments for fit in fits], correlation

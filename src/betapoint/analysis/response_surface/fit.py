@@ -7,14 +7,13 @@ from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from betapoint._core.quadratic import Quadratic
 from betapoint._types import Array
 from betapoint.analysis.response_surface.lattice import Lattice, Levels
+from betapoint.analysis.three_point import response_of
 from betapoint.results import ResponseResult
 
-_ROUNDING = 1e-15  # a std below this share of the mean is the model's rounding
 _VISITS = 300_000  # points seen by a search of a wide grid, beyond the pairs: a few milliseconds
 _DEPENDENT = 1e-7  # a column with less than this share of its square left over adds no rank
 
@@ -69,17 +68,30 @@ class Fit:
     def add(self, point: Levels, value: float) -> tuple[int, int] | None:
         """Refit with a new point. Returns the lattice's axes of the cross term that it allowed."""
         own = point[self.axes]
+        self._add_row(own, value)
+        pair = self._add_column(self._candidates(np.flatnonzero(own).tolist()))
+        self._solve()
+        return pair and (int(self.axes[pair[0]]), int(self.axes[pair[1]]))
+
+    def refitted(self, lattice: Lattice, points: Levels, values: Array) -> Fit:
+        """The same points and terms on another instance's lattice. `points` are the lattice's
+        axial ones and then all later ones, in order, and `values` the response there."""
+        first = 2 * self._width + 1
+        fit = Fit(lattice, self.name, values[:first])
+        for point, value in zip(points[first:], values[first:].tolist(), strict=True):
+            if not fit.knows(point):
+                fit._add_row(point[self.axes], value)
+        for pair in self.pairs:
+            fit._add_column([pair])
+        fit._solve()
+        return fit
+
+    def _add_row(self, own: Levels, value: float) -> None:
         moved = np.flatnonzero(own)
         self._seen.add(own.tobytes())
         self._points = np.vstack([self._points, own])
         self._values = np.append(self._values, value - self._origin)
         self._masses = np.append(self._masses, self._chosen(self.weights, own).prod())
-        self._add_row(own, moved)
-        pair = self._add_column(moved.tolist())
-        self._solve()
-        return pair and (int(self.axes[pair[0]]), int(self.axes[pair[1]]))
-
-    def _add_row(self, own: Levels, moved: NDArray[np.intp]) -> None:
         additive = np.zeros(self._axial)
         additive[0], additive[2 * moved + own[moved]] = 1 - len(moved), 1
         link = self._whitener @ (self._additive @ additive)
@@ -95,13 +107,17 @@ class Fit:
         gain = self._inverse @ row
         _add_outer(self._inverse, gain, -gain / (1 + row @ gain))
 
-    def _add_column(self, moved: list[int]) -> tuple[int, int] | None:
-        """The unused pair of moved axes with the largest main effects that keeps full rank."""
+    def _candidates(self, moved: list[int]) -> list[tuple[int, int]]:
+        """The unused pairs of moved axes, those with the largest main effects first."""
         _, linear, square, _ = self.coded()
         size = np.abs(linear) + np.abs(square)
         size = (size / (size.max() or 1)).round(9).tolist()  # so that rounding breaks no tie
         unused = set(combinations(moved, 2)).difference(self.pairs)
-        for i, j in sorted(unused, key=lambda pair: (-size[pair[0]] - size[pair[1]], pair)):
+        return sorted(unused, key=lambda pair: (-size[pair[0]] - size[pair[1]], pair))
+
+    def _add_column(self, pairs: Sequence[tuple[int, int]]) -> tuple[int, int] | None:
+        """Add the first of these pairs that keeps full rank."""
+        for i, j in pairs:
             column = self._whitener @ (self._shifts[:, i] * self._shifts[:, j])
             nearest = self._inverse @ (column @ self._design)
             left = float(np.square(column - self._design @ nearest).sum())
@@ -141,15 +157,10 @@ class Fit:
         _, m1, m2, m3, m4 = np.add(changes, (0, 0, second, third, fourth + 3 * second**2)).tolist()
         variance = max(m2 - m1**2, 0)
         mean, std = self._origin + self._scale * (centre + m1), self._scale * math.sqrt(variance)
-        if std <= _ROUNDING * abs(mean):
-            return ResponseResult(nominal=self._nominal, mean=mean, std=0.0)
-        return ResponseResult(
-            nominal=self._nominal,
-            mean=mean,
-            std=std,
-            skewness=(m3 - 3 * m1 * m2 + 2 * m1**3) / variance**1.5,
-            kurtosis=(m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / variance**2,
-        )
+        variance = variance or 1.0
+        skewness = (m3 - 3 * m1 * m2 + 2 * m1**3) / variance**1.5
+        kurtosis = (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / variance**2
+        return response_of(self._nominal, mean, std, skewness, kurtosis)
 
     @property
     def mean_and_std(self) -> tuple[float, float]:
@@ -183,6 +194,13 @@ class Fit:
         value = self._constant + self._chosen(self._steps, own).sum() + slopes @ shift / 2
         moves = self._steps + slopes[:, None] * self.offsets
         return self._origin + self._scale * float(value), self._scale * moves
+
+    def along_axes(self, points: Levels) -> Array:
+        """(lattice's axes, points, 3): the surface at each level of an axis, up to a constant."""
+        across = self._chosen(self.offsets, points[:, self.axes]) @ self._cross
+        found = np.zeros((self._width, len(points), 3))
+        found[self.axes] = self._steps[:, None] + across.T[:, :, None] * self.offsets[:, None]
+        return self._scale * found
 
     def parts(self) -> dict[tuple[int, ...], Array]:
         """The surface's uncorrelated parts by the lattice's axes, scaled to add up in squares."""

@@ -8,9 +8,7 @@ from numpy.typing import NDArray
 from betapoint._core.transform import Transform
 from betapoint._types import Array
 from betapoint.analysis import three_point
-from betapoint.analysis.full_factorial import _groups_among
-from betapoint.model import nataf
-from betapoint.model.shapes import NORMAL, placed
+from betapoint.model.shapes import NORMAL
 from betapoint.model.space import Instance
 from betapoint.runner.run import Run
 
@@ -29,7 +27,7 @@ class Lattice:
         self._model, marginals = run.problem._model, instance.marginals
         names, used = self._model.variables, self._model.used.tolist()
         self.variables = [i for i, item in enumerate(marginals) if used[i] and item.scale]
-        self._groups = _groups_among(instance.space.groups, self.variables)
+        self._groups = three_point.groups_among(instance.space.groups, self.variables)
         correlated = {i for group in self._groups for i in group.members}
         self.names = [f"u({names[i]})" if i in correlated else names[i] for i in self.variables]
         self.levels, self.weights = np.empty((2, len(self.variables), 3))
@@ -50,12 +48,7 @@ class Lattice:
             self.centred &= i in correlated or rule.levels[first] == marginals[i].mean
         self.offsets = (self.levels - self.levels[:, :1]) / stds[:, None]
         self._fixed = np.array([item.location for item in marginals], dtype=float)
-        self._transform = None
-        if correlated:
-            same = placed(NORMAL, 0.0, 1.0)
-            maps = [item if i in correlated else same for i, item in enumerate(marginals)]
-            mixing = nataf.mixing(self._groups, marginals, names)
-            self._transform = Transform([item.placement for item in maps], mixing)
+        self._transform = three_point.transform_for(instance, self._groups) if correlated else None
 
     def axes_of(self, response: str) -> NDArray[np.intp]:
         """A correlated variable also moves with the axes before it in its group."""
@@ -78,21 +71,16 @@ class Lattice:
         x[self.variables] = np.take_along_axis(self.levels, points.T, axis=1)
         return self._transform.to_x_exactly(x)[0] if self._transform else x
 
+    def coordinates(self, x: Array) -> Array:
+        """(axes, points): where inputs lie, in the units of `levels`."""
+        return (self._transform.to_u(x) if self._transform else x)[self.variables]
+
 
 def _warn_if_far_from_normal(run: Run, instance: Instance, variable: int) -> None:
-    """Levels in normal space match a variable's own moments only if it is nearly normal."""
     name, marginal = instance.space.names[variable], instance.marginals[variable]
-    exact = three_point.moments_of(name, marginal)
+    three_point.moments_of(name, marginal)
     levels, weights = map(np.array, three_point.STANDARD_NORMAL)
     z = Transform([marginal.placement]).to_x_exactly(levels[None])[0][0] / marginal.std
     second, third, fourth = (weights @ (z - weights @ z) ** power for power in (2, 3, 4))
-    if not (
-        abs(second**0.5 - 1) <= 0.01
-        and abs(third / second**1.5 - exact.skewness) <= 0.1
-        and abs(fourth / second**2 / exact.kurtosis - 1) <= 0.1
-    ):
-        run.note(
-            f"mapped {name}",
-            f"{name} is correlated and far from normal, so three levels in normal space miss its "
-            "moments. Check with monte_carlo.",
-        )
+    on_grid = marginal.std * second**0.5, third / second**1.5, fourth / second**2
+    three_point.warn_if_distorted(run, name, marginal, on_grid)
