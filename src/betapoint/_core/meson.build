@@ -57,24 +57,20 @@ py.extension_module(
   kwargs: extension,
 )
 
-interfaces = []
 foreach name : modules
   if fs.exists(core_dir / name + '.pxd')
-    interfaces += fs.copyfile(core_dir / name + '.pxd')
+    configure_file(input: core_dir / name + '.pxd', output: name + '.pxd', copy: true)
   endif
 endforeach
 
 foreach name : modules
-  if not fs.exists(core_dir / name + '.pyx')
-    continue
-  endif
   source = custom_target(
     input: fs.copyfile(core_dir / name + '.pyx'),
     output: name + '.c',
-    depends: interfaces,
+    depfile: name + '.c.dep',
     command: [
       cython, '--shared=betapoint._core._cyutility', '--module-name=betapoint._core.' + name,
-      '@INPUT@', '-o', '@OUTPUT@',
+      '--depfile', '@INPUT@', '-o', '@OUTPUT@',
     ],
   )
   py.extension_module(
