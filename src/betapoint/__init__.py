@@ -42,6 +42,7 @@ from betapoint.model.limits import Limits
 from betapoint.model.pearson import Measured, Pearson
 from betapoint.model.problem import Problem
 from betapoint.results import Result
+from betapoint.solver.solver import Solver
 from betapoint.study.file import load
 
 __version__ = "0.1.0"
@@ -66,13 +67,14 @@ __all__ = [
     "ProblemError",
     "Rayleigh",
     "Result",
+    "Solver",
     "Triangular",
     "TruncatedNormal",
     "Uniform",
     "Weibull",
+    "analyze",
     "classify_factors",
     "designed_experiment",
-    "analyze",
     "form",
     "full_factorial",
     "importance_sampling",

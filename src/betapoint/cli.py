@@ -6,21 +6,34 @@ import argparse
 import io
 import json
 import os
+import shlex
+import shutil
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from betapoint import __version__, examples
 from betapoint.errors import BetapointError, ProblemError, located, unknown
 from betapoint.report import summaries
 from betapoint.report.terminal import Terminal
 from betapoint.results import Result
+from betapoint.solver.call import resolved
+from betapoint.solver.solver import Solver
 from betapoint.study.file import read_study
 from betapoint.study.runs import PlannedRun, plan
 
 DONE, NOT_CONVERGED, BAD_INPUT = 0, 1, 2
 INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 _JSON_FORMAT = 1
+
+
+class _Signalled(KeyboardInterrupt):
+    pass
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -32,6 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except BetapointError as error:
         return _stop(str(error), BAD_INPUT if isinstance(error, ProblemError) else NOT_CONVERGED)
+    except _Signalled as stop:
+        return _stop(f"ended by {stop.args[0].name}.", 128 + stop.args[0])
     except KeyboardInterrupt:
         return _stop("interrupted.", INTERRUPTED)
     except BrokenPipeError:
@@ -69,6 +84,9 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     commands.choices["run"].add_argument(
         "--json", action="store_true", help="print the results as JSON, and nothing else"
     )
+    commands.choices["run"].add_argument(
+        "--scheduler", metavar="ADDRESS", help="do the work on the Dask cluster at this address"
+    )
     commands.choices["examples"].add_argument(
         "name", nargs="?", metavar="NAME", help="write NAME.toml in the current folder"
     )
@@ -88,7 +106,9 @@ def _planned(path: Path) -> list[PlannedRun]:
 def _run(arguments: argparse.Namespace) -> int:
     runs = _planned(arguments.study)
     progress = sys.stderr.isatty()
-    with located(str(arguments.study)):
+    with _orderly_signals(), _cluster(arguments.scheduler) as client, located(str(arguments.study)):
+        if client:
+            runs = [_on_cluster(run, client) for run in runs]
         results = _run_to_json(runs, progress) if arguments.json else _run_to_text(runs, progress)
     failed = [
         f"run {run.number} ({result.method}) ended as {result.status}"
@@ -96,6 +116,40 @@ def _run(arguments: argparse.Namespace) -> int:
         if result.status != "converged"
     ]
     return _stop(f"{'; '.join(failed)}.", NOT_CONVERGED) if failed else DONE
+
+
+@contextmanager
+def _orderly_signals() -> Iterator[None]:
+    """Treat a queue's SIGTERM and a closed terminal as Ctrl-C, so that no solver is left over."""
+
+    def interrupt(number: int, frame: object) -> None:
+        raise _Signalled(signal.Signals(number))
+
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGTERM, signal.SIGHUP):
+                if signal.getsignal(number) == signal.SIG_DFL:  # nohup ignores SIGHUP
+                    stack.callback(signal.signal, number, signal.signal(number, interrupt))
+        yield
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from betapoint.runner.cluster import connect
+    except ImportError:
+        raise ProblemError('--scheduler needs Dask: pip install "betapoint[cluster]".') from None
+    with connect(address) as client:
+        yield client
+
+
+def _on_cluster(run: PlannedRun, client: Any) -> PlannedRun:
+    if "threads" in run.options:
+        raise ProblemError(f"run {run.number}: give threads or --scheduler, not both.")
+    return replace(run, executor=client)
 
 
 def _run_to_json(runs: Sequence[PlannedRun], progress: bool) -> list[Result]:
@@ -127,6 +181,11 @@ def _check(arguments: argparse.Namespace) -> int:
     for table in summaries.inputs(problem):
         terminal.table(table)
     terminal.heading("\n".join(map(summaries.heading, runs)), "")
+    for solver in {id(r): r for r in problem.responses.values() if isinstance(r, Solver)}.values():
+        command = resolved(solver)
+        terminal.heading(f"Running this study runs the program: {shlex.join(command)}", "")
+        if not shutil.which(command[0]) and "{input}" not in command[0]:
+            terminal.warning(f'This machine has no program "{command[0]}" that can be run.')
     for note in problem._notes:
         terminal.warning(note)
     terminal.heading(f"{arguments.study} is ready to run.", "green")

@@ -83,7 +83,7 @@ def analyze(
 
 def usual_budget(model: Model) -> int:
     if model.costly:
-        return 100_000 if "black_box" in model.modes.values() else 1_000_000
+        return 100_000 if {"black_box", "solver"} & set(model.modes.values()) else 1_000_000
     return min(max(int(3e10 / model.work), 100_000), 200_000_000 if model.compiled else 20_000_000)
 
 

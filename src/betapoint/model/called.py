@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from betapoint._core.evaluator import Meter, PythonEvaluator
 from betapoint._core.program import Program
 from betapoint._types import Array
-from betapoint.model.functions import Call, Workers
+from betapoint.model.functions import Call
 from betapoint.model.graph import plain_evaluator
+from betapoint.workers import Workers
 
 # A call's outputs, by the number of its stage and the bytes of its arguments. One for each run.
 Memory = dict[tuple[int, bytes], Array]

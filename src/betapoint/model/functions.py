@@ -6,10 +6,11 @@ import inspect
 import math
 import sys
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Number
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,6 +20,10 @@ from betapoint._types import Array
 from betapoint.errors import ProblemError, unknown
 from betapoint.model.graph import Expression
 from betapoint.model.tracing import trace
+from betapoint.solver import fingerprint
+from betapoint.solver.ledger import Ledger, Outcome
+from betapoint.solver.solver import PathLike, path_of, version_of
+from betapoint.workers import Workers
 
 EPSILON = sys.float_info.epsilon
 
@@ -32,6 +37,11 @@ class BlackBox:
     the relative precision of the function's values: give 1e-6 for one that returns six digits.
     A point at which it raises ValueError or ArithmeticError counts as invalid.
 
+    With `journal`, the path of an SQLite file, each finished point is recorded at once and never
+    run again. Points are kept apart by the function's code and the plain values that it reads.
+    A change in a file or in another module cannot be seen: give a `version`, which then takes the
+    place of the code, and change it whenever the model changes.
+
     >>> BlackBox(lambda load, area: load / area).function(6.0, 2.0)
     3.0
     """
@@ -39,24 +49,16 @@ class BlackBox:
     function: Callable[..., float]
     _: KW_ONLY
     precision: float = EPSILON
+    journal: PathLike | None = None
+    version: str | int | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise ProblemError(f"BlackBox needs a function, got {checks.shown(self.function)}.")
         checks.fraction("precision", self.precision)
-
-
-class Workers(Protocol):
-    """What a run lends to the calls that it makes."""
-
-    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        """The results in order, perhaps worked out in parallel."""
-
-    def finished(self, points: int) -> None:
-        """Report progress."""
-
-    def note(self, key: str, sentence: str) -> None:
-        """Add a warning to the result, unless it has one with this key."""
+        version_of(self.version, self.journal)
+        if self.journal is not None:
+            vars(self).update(journal=path_of("journal", self.journal))
 
 
 class Call(Protocol):
@@ -84,6 +86,8 @@ class FunctionCall:
     mode: str = "scalar"
     precision: float = EPSILON
     repeatable: bool = True  # as far as is known, a point always gives the same value
+    journal: Path | None = None
+    version: str | None = None
 
     def __call__(self, *values: Any) -> Any:
         split = len(values) - len(self.keywords)
@@ -139,8 +143,22 @@ class FunctionCall:
             pieces = np.array_split(arguments, -(-arguments.shape[1] // 4096), axis=1)
             for piece, values in zip(pieces, workers.map(self.at_once, pieces), strict=True):
                 yield from self._singly(piece, workers) if values is None else [values[None]]
+        elif self.journal:
+            ledger = workers.lasting(self.outputs, lambda: self._ledger(workers))
+            yield from ledger.evaluate(arguments)
         else:
             yield from self._singly(arguments, workers)
+
+    def _ledger(self, workers: Workers) -> Ledger:
+        assert self.journal
+        ledger = Ledger(self._outcome, self.outputs, workers)
+        code = fingerprint.of_function(self.function) if self.version is None else None
+        ledger.open(self.journal, {"inputs": self.inputs, "code": code, "version": self.version})
+        return ledger
+
+    def _outcome(self, numbered: tuple[int, Sequence[float]]) -> Outcome:
+        value, reason = self.at(numbered[1])
+        return [value], reason
 
     def _singly(self, arguments: Array, workers: Workers) -> Iterator[Array]:
         for value, reason in workers.map(self.at, arguments.T.tolist()):
@@ -200,6 +218,8 @@ def function_call(
         raise ProblemError("name the function's arguments after its inputs, or take **inputs.")
     call = FunctionCall(function, (name,), tuple(inputs), tuple(keywords))
     if isinstance(given, BlackBox):
+        journal = Path(given.journal) if given.journal else None
+        call = replace(call, journal=journal, version=version_of(given.version, journal))
         return replace(call, mode="black_box", precision=given.precision)
     return call
 

@@ -21,6 +21,8 @@ from betapoint.model.distribution import Distribution
 from betapoint.model.limits import Limit, Limits, read_limits, read_system, sides_of
 from betapoint.model.responses import Model, Response
 from betapoint.model.space import Instance, Space
+from betapoint.solver.call import with_outputs
+from betapoint.solver.solver import Solver
 
 _GIVEN = (
     "variables",
@@ -40,7 +42,8 @@ class Problem:
     A response is a formula, a `BlackBox`, or a function whose arguments are named after the
     inputs and responses that it uses. A function is called a few times here: it is traced into
     compiled code if the trace agrees with those calls, and the values of its globals are then
-    fixed. `correlation` is Pearson's, between the variables themselves.
+    fixed. `correlation` is Pearson's, between the variables themselves. The outputs of a `solver`,
+    an external program, are responses too.
 
     It fails when any limit is broken, unless `system` says otherwise: "parallel" if every response
     with limits must break one, or cut sets such as `[["a", "b"], ["c.upper"]]`, if all the members
@@ -77,7 +80,8 @@ class Problem:
         self,
         *,
         variables: Mapping[str, Any] | None = None,
-        responses: Mapping[str, Response],
+        responses: Mapping[str, Response] | None = None,
+        solver: Solver | None = None,
         limits: Mapping[str, Limits | Mapping[str, float]] | None = None,
         system: str | Sequence[Sequence[str]] = "series",
         correlation: Mapping[tuple[str, str], float] | None = None,
@@ -85,6 +89,7 @@ class Problem:
         design: Mapping[str, Design | Mapping[str, Any]] | None = None,
         title: str = "",
     ) -> None:
+        responses = with_outputs(responses, solver)
         names = _names(variables=variables, design=design, constants=constants, responses=responses)
         if not responses:
             raise ProblemError("responses: a problem needs at least one.")

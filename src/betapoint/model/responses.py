@@ -23,13 +23,15 @@ from betapoint.model.functions import (
     BlackBox,
     Call,
     FunctionCall,
-    Workers,
     fastest_form,
     function_call,
 )
 from betapoint.model.graph import ROUGH, Expression, Graph
+from betapoint.solver.call import solver_call
+from betapoint.solver.solver import Solver
+from betapoint.workers import Workers
 
-Response = str | Callable[..., Any] | BlackBox
+Response = str | Callable[..., Any] | BlackBox | Solver
 
 
 class Model:
@@ -165,6 +167,8 @@ def read_formula(text: str, known: Collection[str]) -> Expression:
 def _read(
     name: str, given: object, known: Collection[str], plain: Sequence[str]
 ) -> Expression | Call:
+    if isinstance(given, Solver):
+        return solver_call(given, known, plain)
     with located(f"responses.{name}"):
         if isinstance(given, str):
             return read_formula(given, known)

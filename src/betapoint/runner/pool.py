@@ -1,18 +1,23 @@
-"""Runs independent tasks on threads or on a user's executor, and returns them in order."""
+"""Runs independent tasks on threads, an executor or a cluster, and returns them in order."""
 
 from __future__ import annotations
 
 import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+import sys
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import suppress
 from itertools import chain, islice
 from typing import Any, TypeVar
+
+from betapoint.workers import abandoned
 
 A = TypeVar("A")
 B = TypeVar("B")
 
 # Tasks handed out ahead to an executor, whose size is not known.
 _EXECUTOR_WINDOW = 256
+# Seconds that abandoned tasks get to end their programs, or to finish after all.
+_GRACE = 2.0
 
 
 def cores() -> int:
@@ -24,40 +29,111 @@ def cores() -> int:
 class Pool:
     """Threads are started on first need and end with the run, so none outlives a call."""
 
-    def __init__(self, threads: int | None, executor: Any = None) -> None:
-        """`threads` is None for one on each core."""
-        self._threads, self._executor = threads, executor
-        self._own: Any = None
+    def __init__(self, threads: int | None, executor: Any = None, usual: int | None = None) -> None:
+        """`usual` is the number of threads when nobody asks for one: by default one a core."""
+        if "distributed" in sys.modules:
+            from betapoint.runner.cluster import adapted
 
-    def map(self, function: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
-        """Lazy: only a few tasks are ever waiting, however many there are."""
+            executor = adapted(executor)
+        self._threads, self._executor, self._usual = threads, executor, usual
+        self._own: dict[int, Any] = {}
+
+    def map(
+        self,
+        function: Callable[[A], B],
+        items: Iterable[A],
+        keep: Callable[[int, B], None] | None = None,
+        threads: int | None = None,
+    ) -> Generator[B, None, None]:
+        """Lazy: only a few tasks are ever waiting, however many there are.
+
+        `keep(place, result)` is for results too costly to lose. It is called on this thread as
+        soon as each task finishes, in any order, and even while an error or Ctrl-C ends the map.
+        `threads` is what the tasks ask for; the user's own choice comes first.
+        """
         remaining = iter(items)
         executor, window = self._executor, _EXECUTOR_WINDOW
         if executor is None:
-            threads = self._threads or cores()
+            threads = self._threads or threads or self._usual or cores()
             first = list(islice(remaining, 2))
             remaining = chain(first, remaining)
             if threads == 1 or len(first) < 2:
-                yield from map(function, remaining)
+                for place, item in enumerate(remaining):
+                    result = function(item)
+                    if keep:
+                        keep(place, result)
+                    yield result
                 return
-            executor, window = self._thread_pool(threads), 4 * threads
-        waiting = deque(executor.submit(function, item) for item in islice(remaining, window))
-        try:
-            while waiting:
-                result = waiting[0].result()
-                waiting.popleft()
-                waiting.extend(executor.submit(function, item) for item in islice(remaining, 1))
-                yield result
-        finally:
-            for future in waiting:
-                future.cancel()
+            # A thread starts no costly task until its last is kept, so a kill loses one at most.
+            executor, window = self._thread_pool(threads), threads if keep else 4 * threads
+        yield from _Spread(executor, function, keep).results(remaining, window)
 
     def _thread_pool(self, threads: int) -> Any:
         from concurrent.futures import ThreadPoolExecutor
 
-        self._own = self._own or ThreadPoolExecutor(threads, "betapoint")
-        return self._own
+        if threads not in self._own:
+            self._own[threads] = ThreadPoolExecutor(threads, "betapoint")
+        return self._own[threads]
 
     def close(self, wait: bool) -> None:
-        if self._own:
-            self._own.shutdown(wait, cancel_futures=True)
+        for pool in self._own.values():
+            pool.shutdown(wait, cancel_futures=True)
+
+
+class _Spread:
+    """One map over an executor."""
+
+    def __init__(
+        self, executor: Any, function: Callable[[Any], Any], keep: Callable[[int, Any], None] | None
+    ) -> None:
+        from concurrent.futures import ThreadPoolExecutor
+
+        self._executor, self._function, self._keep = executor, function, keep
+        self._watched = keep is not None and isinstance(executor, ThreadPoolExecutor)
+        self._running: dict[Any, int] = {}  # the place of each future
+        self._over = False
+
+    def results(self, items: Iterator[Any], window: int) -> Iterator[Any]:
+        from queue import SimpleQueue
+
+        finished: SimpleQueue[Any] = SimpleQueue()
+        early: dict[int, Any] = {}
+        numbered, due = enumerate(items), 0
+        task = self._watch if self._watched else self._function
+        try:
+            while True:
+                # One slow costly task must not leave the other workers idle.
+                room = window - len(self._running) - (0 if self._keep else len(early))
+                for place, item in islice(numbered, room):
+                    future = self._executor.submit(task, item)
+                    self._running[future] = place
+                    future.add_done_callback(finished.put)
+                if not self._running:
+                    return
+                future = finished.get()
+                if self._keep:
+                    self._keep(self._running[future], future.result())
+                early[self._running.pop(future)] = future
+                while due in early:
+                    yield early.pop(due).result()
+                    due += 1
+        finally:
+            self._abandon()
+
+    def _watch(self, item: Any) -> Any:
+        before = abandoned.set(lambda: self._over)
+        try:
+            return self._function(item)
+        finally:
+            abandoned.reset(before)
+
+    def _abandon(self) -> None:
+        from concurrent.futures import as_completed
+
+        self._over = True
+        begun = [future for future in self._running if not future.cancel()]
+        if self._keep and begun:
+            with suppress(TimeoutError):
+                for future in as_completed(begun, _GRACE):
+                    if future.exception() is None:
+                        self._keep(self._running[future], future.result())

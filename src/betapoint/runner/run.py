@@ -13,7 +13,7 @@ So `check_options` can try a method's options without running it.
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -31,6 +31,7 @@ from betapoint.model.space import Instance
 from betapoint.results import Result
 from betapoint.runner.pool import Pool
 from betapoint.runner.progress import Bar
+from betapoint.workers import HopelessError
 
 A = TypeVar("A")
 B = TypeVar("B")
@@ -96,6 +97,7 @@ class Run:
             self.budget = checks.whole("max_evaluations", self.budget)
         self.meter = Meter(self.budget)
         self.memory: Memory = {}
+        self._lasting: dict[Hashable, Any] = {}
         self.notes = dict(zip(problem._notes, problem._notes, strict=True))
         self._pool = _pool(problem, options.get("threads"), options.get("executor"))
         progress = options.get("progress")
@@ -118,6 +120,9 @@ class Run:
             self._progress.close()
         if isinstance(error, BudgetSpentError):
             raise self.failure(str(error), "max_evaluations", error.result) from None
+        if isinstance(error, HopelessError):
+            self.meter.invalid = error.invalid
+            raise self.failure(str(error), "invalid") from None
 
     def needs_limits(self) -> None:
         if not self.problem._limits:
@@ -168,8 +173,20 @@ class Run:
             self.finished(evaluations)
             yield result
 
-    def map(self, function: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
-        return self._pool.map(function, items)
+    def map(
+        self,
+        function: Callable[[A], B],
+        items: Iterable[A],
+        keep: Callable[[int, B], None] | None = None,
+        threads: int | None = None,
+    ) -> Generator[B, None, None]:
+        return self._pool.map(function, items, keep, threads)
+
+    def lasting(self, key: Hashable, make: Callable[[], A]) -> A:
+        if key not in self._lasting:
+            self._lasting[key] = make()
+        found: A = self._lasting[key]
+        return found
 
     def expect(self, points: int) -> None:
         """Tell the progress bar that this many more points are coming."""
@@ -181,9 +198,10 @@ class Run:
             known = self._total is not None and self._done <= self._total
             self._progress(self._done, self._total if known else None)
 
-    def note(self, key: str, sentence: str) -> None:
-        """Add a warning, unless there is one with this key."""
-        self.notes.setdefault(key, sentence)
+    def note(self, key: str, sentence: str, update: bool = False) -> None:
+        """Add a warning. One with this key stays, unless this is an `update`."""
+        if update or key not in self.notes:
+            self.notes[key] = sentence
 
     def warn(self, sentence: str) -> None:
         self.note(sentence, sentence)
@@ -242,9 +260,11 @@ def _pool(problem: Problem, threads: int | None, executor: Any) -> Pool:
             raise ProblemError("give threads or executor, not both.")
         if not hasattr(executor, "submit"):
             got = checks.shown(executor)
-            raise ProblemError(f"executor must be one of concurrent.futures, got {got}.")
+            raise ProblemError(
+                f"executor must be one of concurrent.futures or a Dask client, got {got}."
+            )
         _refuse_unsendable(problem, executor)
     if threads is not None:
         return Pool(checks.whole("threads", threads, 1, 4096))
     # A user's function may not be safe to call from two threads.
-    return Pool(None if problem._model.compiled else 1, executor)
+    return Pool(None, executor, None if problem._model.compiled else 1)

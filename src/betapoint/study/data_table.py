@@ -12,7 +12,7 @@ from typing import NamedTuple
 from betapoint import checks
 from betapoint.errors import ProblemError, listing, unknown
 from betapoint.study.numerals import is_number, read_numbers
-from betapoint.study.text import read_text
+from betapoint.text import read_text
 
 _SEPARATORS = "\t;,|"
 # A line break that starts a cell stays: it is the trace of a stray quotation mark.

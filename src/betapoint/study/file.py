@@ -6,19 +6,21 @@ import os
 import re
 import unicodedata
 from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from betapoint import checks
 from betapoint.errors import ProblemError, located, unknown
 from betapoint.model.problem import Problem
-from betapoint.study.text import read_text
+from betapoint.solver.solver import Solver
 from betapoint.study.variables import read_variable
+from betapoint.text import read_text
 
 FORMAT = 1
 # Problem checks these.
 _AS_WRITTEN = ("title", "constants", "design", "responses", "limits", "system")
-_KEYS = ("format", *_AS_WRITTEN, "variables", "correlation", "run")
+_KEYS = ("format", *_AS_WRITTEN, "variables", "correlation", "solver", "run")
 
 # Slips of those who are new to TOML, each with what marks it on a line.
 _SLIPS = (
@@ -80,9 +82,20 @@ def read_study(path: Path) -> Study:
                 for name, entry in variables.items()
             },
             correlation=_pairs(document.get("correlation")),
+            solver=_solver(document.get("solver"), path.parent),
             **given,
         )
     return Study(problem, runs)
+
+
+def _solver(given: object, here: Path) -> Solver | None:
+    if given is None:
+        return None
+    table = checks.table("solver", given, [f.name for f in fields(Solver) if f.name != "here"])
+    for key in ("command", "outputs"):
+        if key not in table:
+            raise ProblemError(f'solver: "{key}" is missing.')
+    return Solver(**table, here=here)
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -21,12 +21,14 @@ class PlannedRun:
     method: Callable[..., Result]
     problem: Problem
     options: Mapping[str, Any]
+    executor: Any = None
 
     def make(self, progress: bool) -> Result:
         """The result. If the method gave up it is the partial one, and its status says so."""
         try:
             with located(f"run {self.number}"):
-                return self.method(self.problem, **{"progress": progress, **self.options})
+                shared = {"progress": progress, "executor": self.executor}
+                return self.method(self.problem, **{**shared, **self.options})
         except ConvergenceError as error:
             partial: Result = error.result or Result(method=self.method.__name__)
             if partial.status == "converged":

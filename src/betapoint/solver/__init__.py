@@ -1,0 +1,1 @@
+"""Costly models: external programs, and the journal that keeps finished points."""
