@@ -20,6 +20,7 @@ from betapoint.analysis.sigma import sigma
 from betapoint.analysis.taylor import taylor
 from betapoint.design.optimize import optimize
 from betapoint.design.six_sigma import six_sigma
+from betapoint.design.yields.methods import allocate_tolerances, center_design, maximize_yield
 from betapoint.errors import BetapointError, ConvergenceError, ProblemError
 from betapoint.model.design_variable import Design
 from betapoint.model.families import (
@@ -72,7 +73,9 @@ __all__ = [
     "TruncatedNormal",
     "Uniform",
     "Weibull",
+    "allocate_tolerances",
     "analyze",
+    "center_design",
     "classify_factors",
     "designed_experiment",
     "form",
@@ -81,6 +84,7 @@ __all__ = [
     "inverse_form",
     "line_sampling",
     "load",
+    "maximize_yield",
     "monte_carlo",
     "optimize",
     "profile",

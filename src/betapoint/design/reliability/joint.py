@@ -86,7 +86,7 @@ class Joint:
             return SURE
         apart, share = 0.0, 1.0
         if self._series:
-            apart = _independent([_window(*sorted(limits[k])) for k in self._sides.values()])
+            apart = _independent([window(*sorted(limits[k])) for k in self._sides.values()])
             if len(self._sides) == 1 or apart <= _FADE[0]:
                 return apart
             share = min((apart - _FADE[0]) / (_FADE[1] - _FADE[0]), 1)
@@ -109,7 +109,7 @@ def _index(planes: Array, correlation: Array, cuts: Cuts) -> float:
     return float(min(planes[list(cut)].max() for cut in cuts)) + math.copysign(1, beta) * 8
 
 
-def _window(worse: float, better: float = math.inf) -> float:
+def window(worse: float, better: float = math.inf) -> float:
     """The index of a response's two sides, which cannot be broken together."""
     if worse > 0:
         log_pf = np.logaddexp(normal.log_cdf(-worse), normal.log_cdf(-better))

@@ -1,0 +1,1 @@
+"""Design for yield: the best yield, a centred design, and tolerances at least cost."""
