@@ -103,6 +103,9 @@ class Driver(Generic[A]):
         """The best design, feasible or not. `start` is a vector of parameters."""
         try:
             best = self._over_choices(self._run.instance.parameters if start is None else start)
+            if self._formulation.sharpen():
+                self._trials.forget_slopes()
+                best = self._from(best.trial)
         except BudgetSpentError as error:
             raise self._failure(str(error), "max_evaluations", self._trials.best) from None
         if best.status == "stalled":
@@ -287,7 +290,7 @@ class Driver(Generic[A]):
         return trial
 
     def _named(self, margins: Array) -> tuple[str, ...]:
-        return tuple(self._formulation.names[k] for k in margins)
+        return tuple(dict.fromkeys(self._formulation.names[k] for k in margins))
 
     def _reach(self, trial: Trial[A], tier: int) -> Outcome[A]:
         """Raise t, with `margins > t*spreads`, until it passes 0 or can go no higher.

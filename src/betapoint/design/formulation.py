@@ -69,6 +69,13 @@ class Formulation(ABC, Generic[A]):
         """The relative precision of a trial's numbers. It sets the steps and the tolerances."""
         return self.run.evaluator().precision
 
+    def derivative_noise(self) -> float:
+        """`noise` for numbers made of derivatives, which have half the digits of a called model."""
+        evaluator = self.run.evaluator()
+        if evaluator.exact:
+            return evaluator.precision
+        return max(evaluator.precision, float(evaluator.precision**0.5) / 10)
+
     def margins(self, responses: Array) -> Array:
         """How far inside each limit these values of the responses are."""
         return self.signs * (responses[self.rows] - self.bounds)  # type: ignore[no-any-return]
@@ -88,6 +95,11 @@ class Formulation(ABC, Generic[A]):
         have them differenced. `scale` is a typical change of each, signed away from its nearer
         bound."""
         return None
+
+    def sharpen(self) -> bool:
+        """Called when a search ends. True if some `slopes` were rough and will now be worked out
+        afresh, so that the driver searches on from the best design."""
+        return False
 
     @abstractmethod
     def findings(self, trial: Trial[A]) -> dict[str, Any]:

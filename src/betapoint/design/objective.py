@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -14,22 +15,43 @@ from betapoint.model.graph import Graph, plain_evaluator
 from betapoint.model.problem import Problem
 from betapoint.model.responses import read_formula
 
+_STATISTIC = re.compile(r"\b(mean|std|beta)\s*\(([^()]*)\)")
+
 
 class Objective:
-    """A formula of responses and parameters, negated if it is to be maximised."""
+    """A formula of responses and parameters, negated if it is to be maximised.
 
-    def __init__(self, problem: Problem, minimize: object, maximize: object) -> None:
+    With `statistics` it may also use mean(y), std(y) and beta(y) of a response y. Their values
+    then follow the parameters, in the order of `self.statistics`.
+    """
+
+    def __init__(
+        self, problem: Problem, minimize: object, maximize: object, statistics: bool = False
+    ) -> None:
         if (minimize is None) == (maximize is None):
             raise ProblemError("give exactly one of minimize and maximize.")
         option, text = ("minimize", minimize) if maximize is None else ("maximize", maximize)
         self.sign = 1.0 if maximize is None else -1.0
         model = problem._model
         names = model.responses + model.parameters
+        stand_ins: dict[tuple[str, int], str] = {}
+
+        def stand_in(match: re.Match[str]) -> str:
+            kind, name = match[1], checks.one_of("response", match[2].strip(), model.responses)
+            if kind == "beta" and name not in problem.limits:
+                raise ProblemError(f"beta({name}) needs limits on {name}.")
+            unused = f"{kind}_of_{name}"
+            while unused in (*names, *model.variables):
+                unused += "_"
+            return stand_ins.setdefault((kind, model.responses.index(name)), unused)
+
         with located(option):
             if not isinstance(text, str):
                 raise ProblemError(
                     f"give a response's name or a formula, in quotes; got {checks.shown(text)}."
                 )
+            text = _STATISTIC.sub(stand_in, text) if statistics else text
+            names += tuple(stand_ins.values())
             expression = read_formula(text, dict.fromkeys(names + model.variables))
             for name in expression.inputs:
                 if name in problem.variables:
@@ -37,7 +59,7 @@ class Objective:
                         "an objective may use responses, design variables and constants, and "
                         f'"{name}" is a random variable. Put the formula among the responses.'
                     )
-        self.inputs = expression.inputs
+        self.inputs, self.statistics = expression.inputs, list(stand_ins)
         self._responses = [j for j, name in enumerate(model.responses) if name in self.inputs]
         graph = Graph()
         nodes = {name: graph.input(name) for name in names}
@@ -65,3 +87,12 @@ class Objective:
         bends = self._evaluator.hessians(point, point, [0])[0][np.ix_(used, used)]
         between = covariance(used)
         return mean + self.sign * float(bends[between != 0] @ between[between != 0]) / 2
+
+
+def read_target(target: object) -> float | str:
+    """The value that a response should have, or the way that is better."""
+    if target is None:
+        raise ProblemError('target is missing. Give a number, "smaller" or "larger".')
+    if isinstance(target, str):
+        return checks.one_of("target", target, ("smaller", "larger"))
+    return checks.number("target", target)

@@ -12,6 +12,7 @@ from betapoint.analysis.estimator import read_seed
 from betapoint.analysis.taylor import needs_moments
 from betapoint.design.check import Check
 from betapoint.design.driver import Driver, unmet
+from betapoint.design.estimators import nominal_point
 from betapoint.design.formulation import Formulation, Trial
 from betapoint.design.objective import Objective
 from betapoint.design.result import DesignResult
@@ -30,7 +31,7 @@ def optimize(
     maximize: str | None = None,
     starts: int = 1,
     anneal: bool = False,
-    check: bool | None = None,
+    check: bool | int | None = None,
     seed: int | None = 0,
     **options: Unpack[Options],
 ) -> DesignResult:
@@ -70,22 +71,17 @@ class _Point(NamedTuple):
     responses: Array
 
 
-def _means(instance: Instance) -> Array:
-    """A variable that the model does not use may have none."""
-    return np.where(np.isfinite(instance.means), instance.means, 0)
-
-
 class _Nominal(Formulation[_Point]):
     def analyse(self, instance: Instance, near: Trial[_Point] | None) -> Trial[_Point]:
         evaluator = self.run.evaluator(instance)
-        y = evaluator.value(_means(instance))
+        y = evaluator.value(nominal_point(instance))
         objective = self.objective.value(y, instance.parameters)
         spreads = np.zeros(len(self.names))
         return Trial(instance, objective, self.margins(y), spreads, _Point(evaluator, y))
 
     def slopes(self, trial: Trial[_Point], free: Array, scale: Array) -> Array:
         (evaluator, y), instance = trial.analysis, trial.instance
-        slopes = response_slopes(evaluator, instance, _means, free, scale)
+        slopes = response_slopes(evaluator, instance, nominal_point, free, scale)
         objective = self.objective.slopes(y, instance.parameters, slopes, free)
         margins = self.signs[:, None] * slopes[self.rows]
         return np.vstack([objective, margins, np.zeros_like(margins)])

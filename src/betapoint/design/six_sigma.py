@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
-
-import numpy as np
 
 from betapoint import checks
 from betapoint._types import Array
-from betapoint.analysis.sigma import sigma
+from betapoint.analysis.estimator import read_seed
+from betapoint.analysis.sigma import Sigma, sigma
 from betapoint.analysis.taylor import needs_moments
-from betapoint.design.check import Check
-from betapoint.design.driver import Driver, unmet
-from betapoint.design.estimators import ESTIMATORS, Estimate, Estimator
-from betapoint.design.formulation import Formulation, Trial
-from betapoint.design.objective import Objective
+from betapoint.design.check import Check, Target
+from betapoint.design.correction import checked, read_correct
+from betapoint.design.driver import Driver, Outcome, unmet
+from betapoint.design.estimators import Estimate, read_estimator
+from betapoint.design.objective import Objective, read_target
 from betapoint.design.result import DesignResult
-from betapoint.errors import ProblemError, listing
+from betapoint.design.sigma_margins import SigmaMargins, tightened_bounds
+from betapoint.errors import ProblemError, listing, located
+from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
+from betapoint.results import LimitResult, Result, chance_of_pf
 from betapoint.runner.run import Options, Run
 
 
@@ -29,23 +32,36 @@ def six_sigma(
     *,
     minimize: str | None = None,
     maximize: str | None = None,
+    objectives: Mapping[str, Mapping[str, Any]] | None = None,
     level: float | None = None,
     k: float | None = None,
+    reliability: float | None = None,
     estimator: str = "taylor",
+    samples: int | None = None,
+    tighten: bool = False,
     starts: int = 1,
     anneal: bool = False,
-    check: bool | None = None,
+    check: bool | int | None = None,
+    correct: bool = False,
     seed: int | None = 0,
     **options: Unpack[Options],
 ) -> DesignResult:
     """Find the design with the best mean objective whose every limit reaches a sigma level.
 
     Each response's mean is kept `k` standard deviations inside each of its limits (Koch, Yang &
-    Gu 2004). Give `k` itself or the two-sided `level`, by default 6; level 3 is k = 2.78. The
-    `estimator` of the moments is "taylor" (second order, no cross terms), "taylor_full" or
-    "first_order". A level stands for its probability only if the response is normal, so the
-    design is checked by sampling, with a warning if it misses. A target out of reach gives the
-    status "infeasible" and the design with the best `worst_level`.
+    Gu 2004). Give `k` itself or the two-sided `level`, by default 6; level 3 is k = 2.78. Or give
+    `reliability`, each response's chance of staying inside both of its limits (Song & Lee c. 2008).
+    `tighten` keeps a variable whose mean is designed as far inside that mean's bounds.
+
+    The objective may use `mean(y)`, `std(y)` and `beta(y)` of a response. `objectives` adds the
+    weighted loss `{"y": {"target": 5, "weights": [1, 1], "scales": [1, 1]}}` of its offset and
+    its variance, where the target may also be "smaller" or "larger".
+
+    The `estimator` of the moments is "taylor" (second order, no cross terms), "taylor_full",
+    "first_order", "designed_experiment", "monte_carlo" (of `samples` points) or "full_factorial".
+    A level stands for its probability only if the response is normal, so the design is checked,
+    with a warning if it misses; `correct` searches again until it does not. A target out of reach
+    gives the status "infeasible" and the design with the best `worst_level`.
 
     >>> import betapoint as bp
     >>> problem = bp.Problem(
@@ -57,59 +73,131 @@ def six_sigma(
     >>> round(bp.six_sigma(problem, minimize="t", k=3).design["t"], 6)
     5.3
     """
-    run = Run(problem, six_sigma, options)
-    if level is not None and k is not None:
-        raise ProblemError("give level or k, not both.")
-    target = sigma(6 if level is None else level) if k is None else sigma(k=k)
-    chosen = ESTIMATORS[checks.one_of("estimator", estimator, ESTIMATORS)]
-    formulation = _Moments(run, Objective(problem, minimize, maximize), chosen, target.k)
-    driver = Driver(formulation, starts=starts, anneal=anneal, seed=seed)
-    checker = Check(run, check, seed, options)
-    needs_moments(run, 2)
+    run, seed = Run(problem, six_sigma, options), read_seed(seed)
+    named = {"level": level, "k": k, "reliability": reliability}
+    given = {name: value for name, value in named.items() if value is not None}
+    if len(given) > 1:
+        raise ProblemError(f"give {' or '.join(list(given)[:2])}, not both.")
+    target = sigma(**given) if given else sigma(6)
+    objective = read_objective(problem, minimize, maximize, objectives)
+    mixed = [name for name in problem.responses if name in objective.inputs]
+    if estimator == "full_factorial" and len(mixed) > 1 and not set(mixed) <= set(problem.limits):
+        raise ProblemError(
+            f'estimator = "full_factorial" does not relate {listing(mixed)} to each other. Make '
+            "the objective one response, or write it with mean(...) of each."
+        )
+    formulation = SigmaMargins(
+        run,
+        objective,
+        read_estimator(run, estimator, samples, seed),
+        # The limits whose chance is the objective are no constraints, unless a target says so.
+        exempt={j for kind, j in objective.statistics if kind == "beta" and not given},
+        together=reliability is not None,
+        bounds=tightened_bounds(run) if checks.flag("tighten", tighten) else [],
+    )
+    plan = SigmaPlan(formulation, starts, anneal, seed, check, correct, options)
     with run:
-        outcome = driver.solve()
-        trial = outcome.trial
+        return run.result(DesignResult, **plan.solve(target))
+
+
+def read_objective(
+    problem: Problem, minimize: object, maximize: object, objectives: object
+) -> Objective:
+    losses = []
+    for name, entry in checks.table("objectives", objectives, problem.responses).items():
+        given = checks.table(f"objectives.{name}", entry, ("target", "weights", "scales"))
+        with located(f"objectives.{name}"):
+            losses.append(_loss(name, given))
+    if losses and maximize is not None:
+        raise ProblemError("objectives are losses, which add to minimize. Leave out maximize.")
+    if losses and minimize is not None:
+        Objective(problem, minimize, None, True)  # so that a fault is shown in the user's own text
+        losses.append(f"({minimize})")
+    return Objective(problem, " + ".join(losses) if losses else minimize, maximize, True)
+
+
+def _loss(name: str, given: Mapping[str, Any]) -> str:
+    pairs = []
+    for key, read in (("weights", checks.number), ("scales", checks.positive)):
+        pairs.append([read(key, item) for item in checks.sequence(key, given.get(key, (1, 1)))])
+        if len(pairs[-1]) != 2 or min(pairs[-1]) < 0:
+            raise ProblemError(
+                f"{key} must be two numbers of at least 0, for the mean and the variance; "
+                f"got {checks.shown(given[key])}."
+            )
+    (w1, w2), (s1, s2), target = *pairs, read_target(given.get("target"))
+    mean = f"mean({name})"
+    offset = {"smaller": mean, "larger": f"(-{mean})"}.get(str(target), f"({mean} - {target})**2")
+    return f"{w1 / s1}*{offset} + {w2 / s2}*std({name})**2"
+
+
+class SigmaPlan:
+    """Checks the options when it is made, and solves for any target inside the open run."""
+
+    def __init__(
+        self,
+        formulation: SigmaMargins,
+        starts: int,
+        anneal: bool,
+        seed: int,
+        check: bool | int | None,
+        correct: bool,
+        options: Options,
+    ) -> None:
+        self._formulation, self._run = formulation, formulation.run
+        self._driver = partial(Driver, formulation, starts=starts, anneal=anneal, seed=seed)
+        self._driver()
+        self._check = _PairedCheck(self._run, check, seed, options)
+        self._check.paired = formulation.paired
+        self._correct = read_correct(correct, self._check)
+        needs_moments(self._run, 2)
+
+    def solve(self, target: Sigma, start: Array | None = None) -> dict[str, Any]:
+        """The values for a DesignResult. `start` is a vector of parameters."""
+        formulation, drivers = self._formulation, []
+
+        def search(shifts: Array, last: Outcome[Estimate] | None) -> Outcome[Estimate]:
+            formulation.k = target.k + shifts
+            drivers.append(self._driver())
+            return drivers[-1].solve(last.trial.instance.parameters if last else start)
+
+        goals = dict.fromkeys(formulation.limits + formulation.paired, target.pf)
+        end = checked(self._check, goals, formulation.names, search, self._correct)
+        trial = end.outcome.trial
         if (trial.margins[trial.spreads == 0] <= 0).any():
-            run.warn(unmet(outcome))
+            self._run.warn(unmet(end.outcome))
         elif not trial.feasible:
             best = sigma(k=target.k + trial.surplus)
-            run.warn(
+            self._run.warn(
                 f"Level {target.level:.4g} (k = {target.k:.4g}) is out of reach. The best found is "
                 f"level {best.level:.5g} (k = {best.k:.5g}), held back by "
-                f"{listing(outcome.binding)}. This design reaches it whatever the objective; ask "
-                "for a little less to get the best objective there."
+                f"{listing(end.outcome.binding)}. This design reaches it whatever the objective; "
+                "ask for a little less to get the best objective there."
             )
-        found = driver.findings(outcome)
-        checked = checker.of(trial.instance, target.pf if trial.feasible else None)
-        return run.result(DesignResult, **found, check=checked)
+        return drivers[-1].findings(end.outcome) | {"status": end.status, "check": end.check}
 
 
-class _Moments(Formulation[Estimate]):
-    def __init__(self, run: Run, objective: Objective, estimator: Estimator, k: float) -> None:
-        super().__init__(run, objective)
-        self._estimator, self._k = estimator, k
+class _PairedCheck(Check):
+    """Also gives, under its own name, the chance that a `paired` response breaks either limit."""
 
-    @cached_property
-    def noise(self) -> float:
-        evaluator = self.run.evaluator()
-        if evaluator.exact or not self._estimator.differences:
-            return evaluator.precision
-        return max(evaluator.precision, float(evaluator.precision**0.5) / 10)
+    paired: list[str]
 
-    def analyse(self, instance: Instance, near: Trial[Estimate] | None) -> Trial[Estimate]:
-        estimate = self._estimator.estimate(self.run, instance)
-        means, stds = estimate.means, estimate.stds
+    def estimate(
+        self, instance: Instance, target: Target | None, rtol: float, seed: int
+    ) -> Result | None:
+        result = super().estimate(instance, target, rtol, seed)
+        if result is None or not self.paired:
+            return result
+        limits = dict(result.limits)
+        for name in self.paired:
+            a, b = limits[f"{name}.lower"], limits[f"{name}.upper"]
+            limits[name] = LimitResult()
+            if a.pf is not None and b.pf is not None and a.pf_interval and b.pf_interval:
+                low, high = (min(a.pf_interval[end] + b.pf_interval[end], 1) for end in (0, 1))
+                chance = chance_of_pf(min(a.pf + b.pf, 1))
+                limits[name] = LimitResult(**chance, pf_interval=(low, high))
+        return replace(result, limits=Frozen(limits))
 
-        def covariance(rows: Sequence[int]) -> Array:
-            both: Array = np.outer(stds[list(rows)], stds[list(rows)])
-            return np.asarray(estimate.correlation(rows) * both)
-
-        valid = np.isfinite(means + stds).all()
-        objective = self.objective.mean(means, instance.parameters, covariance) if valid else np.nan
-        margins = self.margins(means) - self._k * stds[self.rows]
-        return Trial(instance, objective, margins, stds[self.rows], estimate)
-
-    def findings(self, trial: Trial[Estimate]) -> dict[str, Any]:
-        found = trial.analysis.findings()
-        levels = [limit.sigma_level for limit in found.get("limits", {}).values()]
-        return found | {"worst_level": min(levels, default=None)}
+    def _uncertain(self, instance: Instance, target: Target | None) -> dict[str, float]:
+        found = super()._uncertain(instance, target)
+        return found | {y: found[f"{y}.lower"] for y in self.paired if f"{y}.lower" in found}

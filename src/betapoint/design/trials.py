@@ -72,6 +72,9 @@ class Trials(Generic[A]):
             self._slopes[key] = found
         return self._slopes[key]
 
+    def forget_slopes(self) -> None:
+        self._slopes.clear()
+
     def _difference(self, trial: Trial[A], column: int, scale: float) -> Array:
         """Forward, inside the bounds, and the other way if the first step is invalid."""
         index, parameters = self._free[column], trial.instance.parameters.copy()

@@ -1,0 +1,37 @@
+"""The option `scales` of the methods that need no distributions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from betapoint import checks
+from betapoint._types import Array
+from betapoint.analysis.taylor import needs_moments
+from betapoint.errors import ProblemError
+from betapoint.model.space import Instance
+from betapoint.runner.run import Run
+
+
+class Scales:
+    """The unit in which each variable's change is measured: by default its std, or one number for
+    all, or a table, which holds the variables that it leaves out at their means."""
+
+    def __init__(self, run: Run, scales: float | Mapping[str, float] | None) -> None:
+        names, self._given = run.problem._model.variables, None
+        self._used = run.problem._model.used[: len(names)]
+        needs_moments(run, 2 if scales is None else 1)
+        if isinstance(scales, Mapping):
+            self._given = np.zeros(len(names))
+            for name, value in checks.table("scales", scales, names).items():
+                self._given[names.index(name)] = checks.positive(f"scales.{name}", value)
+        elif scales is not None:
+            self._given = np.full(len(names), checks.positive("scales", scales))
+        if not self.at(run.instance).any():
+            raise ProblemError(
+                f"{run.name} needs a variable that the model uses, with a std or an entry in scales."
+            )
+
+    def at(self, instance: Instance) -> Array:
+        return np.where(self._used, instance.stds if self._given is None else self._given, 0)

@@ -1,0 +1,158 @@
+"""The formulation of `six_sigma`: margins and an objective from means and stds."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from betapoint._core import normal
+from betapoint._types import Array
+from betapoint.design.estimators import Estimate, Estimator
+from betapoint.design.formulation import Formulation, Trial
+from betapoint.design.moment_slopes import MomentSlopes
+from betapoint.design.objective import Objective
+from betapoint.errors import ProblemError
+from betapoint.model.space import Instance
+from betapoint.runner.run import Run
+
+_STEP = 1e-7  # of a variable's scale, along the moments' tangents; it calls no model
+
+
+class Bound(NamedTuple):
+    """A design variable's bound, which the random variable centred on it must keep too."""
+
+    name: str
+    variable: int
+    value: float
+    sign: float
+
+
+def tightened_bounds(run: Run) -> list[Bound]:
+    found, start = [], run.instance
+    for index, (name, item) in enumerate(run.problem.design.items()):
+        if name in run.at or item.lower == item.upper:
+            continue
+        centred = np.isclose(start.means, item.start, 1e-9, 1e-9 * start.stds)
+        parameters, nudge = start.parameters.copy(), 1e-3 * (abs(item.start) or 1)
+        parameters[index] += -nudge if item.start == item.upper else nudge
+        with suppress(ProblemError):
+            means = start.space.at(parameters, start).means
+            centred &= np.isclose(means, parameters[index], 0, 1e-3 * nudge)
+        for i in sorted(start.space.followers[name]):
+            for side, value, sign in (("lower", item.lower, 1), ("upper", item.upper, -1)):
+                if centred[i] and value is not None:
+                    found.append(Bound(f"{name}.{side}", i, value, sign))
+    if not found:
+        raise ProblemError(
+            "tighten needs a design variable that has bounds and is the mean of a random variable."
+        )
+    return found
+
+
+def _joint_beta(margins: Array, std: float) -> float:
+    """Of a normal response's staying inside all of its limits."""
+    if len(margins) == 1 or not std > 0:
+        return float(np.divide(margins.min(), std))
+    near, far = np.sort(margins / std).tolist()
+    if near > 0:
+        return -normal.quantile_of_log(np.logaddexp(normal.log_cdf(-near), normal.log_cdf(-far)))
+    inside, beyond = normal.log_cdf(near), normal.log_cdf(-far)
+    return normal.quantile_of_log(inside + float(np.log1p(-np.exp(beyond - inside))))
+
+
+class SigmaMargins(Formulation[Estimate]):
+    """The margins are those of the limits, then of the responses whose two limits count
+    `together`, then of the `bounds`. Set `k`, for each of them, before a search."""
+
+    def __init__(
+        self,
+        run: Run,
+        objective: Objective,
+        estimator: Estimator,
+        *,
+        exempt: set[int],
+        together: bool,
+        bounds: list[Bound],
+    ) -> None:
+        super().__init__(run, objective)
+        self._estimator, self._bounds = estimator, bounds
+        self._held = np.flatnonzero([row not in exempt for row in self.rows])
+        self._paired = np.flatnonzero(np.bincount(self.rows[self._held]) == 2) if together else []
+        self.paired = [run.problem._model.responses[j] for j in self._paired]
+        self.limits = [self.names[k] for k in self._held]
+        self.names = [*self.limits, *self.paired, *(bound.name for bound in bounds)]
+        self.k = np.zeros(len(self.names))
+
+    @cached_property
+    def noise(self) -> float:
+        return (
+            self.derivative_noise()
+            if self._estimator.differences
+            else self.run.evaluator().precision
+        )
+
+    @cached_property
+    def _slopes(self) -> MomentSlopes:
+        return MomentSlopes(self.run, self._estimator.estimate, self.noise)
+
+    def analyse(self, instance: Instance, near: Trial[Estimate] | None) -> Trial[Estimate]:
+        return self._trial(instance, self._estimator.estimate(instance))
+
+    def _trial(self, instance: Instance, estimate: Estimate) -> Trial[Estimate]:
+        means, terms = estimate.means, estimate.terms
+        stds, inside = np.sqrt(np.einsum("ij,ij->i", terms, terms)), self.margins(means)
+
+        def beta(j: int) -> float:
+            return _joint_beta(inside[self.rows == j], stds[j])
+
+        margins, spreads = inside[self._held].tolist(), stds[self.rows[self._held]].tolist()
+        for j in self._paired:
+            margins.append(beta(j) * stds[j] if stds[j] else inside[self.rows == j].min())
+            spreads.append(stds[j])
+        for bound in self._bounds:
+            margins.append(bound.sign * (instance.means[bound.variable] - bound.value))
+            spreads.append(instance.stds[bound.variable])
+        objective = math.nan
+        if np.isfinite(means + stds).all():
+            statistics = [
+                beta(j) if kind == "beta" else (means if kind == "mean" else stds)[j]
+                for kind, j in self.objective.statistics
+            ]
+            objective = self.objective.mean(
+                means,
+                np.concatenate([instance.parameters, statistics]),
+                lambda rows: terms[list(rows)] @ terms[list(rows)].T,
+            )
+        spread = np.array(spreads)
+        return Trial(instance, objective, margins - self.k * spread, spread, estimate)
+
+    def slopes(self, trial: Trial[Estimate], free: Array, scale: Array) -> Array | None:
+        if not self.run.problem._model.costly:
+            return None  # another analysis is then the quickest way
+        instance, estimate = trial.instance, trial.analysis
+        means, terms = self._slopes.at(instance, estimate, free, scale)
+        found = np.full((len(trial.values), len(free)), np.nan)
+        for column, index in enumerate(free):
+            parameters = instance.parameters.copy()
+            parameters[index] += _STEP * scale[column]
+            step = parameters[index] - instance.parameters[index]
+            tangent = estimate._replace(
+                means=estimate.means + step * means[:, column],
+                terms=estimate.terms + step * terms[..., column],
+            )
+            with suppress(ProblemError):
+                moved = self._trial(instance.space.at(parameters, instance), tangent)
+                found[:, column] = (moved.values - trial.values) / step
+        return found
+
+    def sharpen(self) -> bool:
+        return self._slopes.renew()
+
+    def findings(self, trial: Trial[Estimate]) -> dict[str, Any]:
+        found = trial.analysis.findings()
+        levels = [limit.sigma_level for limit in found.get("limits", {}).values()]
+        return found | {"worst_level": min(levels, default=None)}
