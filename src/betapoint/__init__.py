@@ -18,9 +18,12 @@ from betapoint.analysis.rare.subset_simulation import subset_simulation
 from betapoint.analysis.response_surface.method import response_surface_moments
 from betapoint.analysis.sigma import sigma
 from betapoint.analysis.taylor import taylor
+from betapoint.design.allowable_load import allowable_load
+from betapoint.design.gradient_index import gradient_index
 from betapoint.design.optimize import optimize
 from betapoint.design.six_sigma import six_sigma
 from betapoint.design.yields.methods import allocate_tolerances, center_design, maximize_yield
+from betapoint.design.taguchi import taguchi
 from betapoint.errors import BetapointError, ConvergenceError, ProblemError
 from betapoint.model.design_variable import Design
 from betapoint.model.families import (
@@ -76,10 +79,13 @@ __all__ = [
     "allocate_tolerances",
     "analyze",
     "center_design",
+    "allowable_load",
+    "analyze",
     "classify_factors",
     "designed_experiment",
     "form",
     "full_factorial",
+    "gradient_index",
     "importance_sampling",
     "inverse_form",
     "line_sampling",
@@ -95,6 +101,7 @@ __all__ = [
     "sorm",
     "stack_up",
     "subset_simulation",
+    "taguchi",
     "taylor",
     "worst_case",
 ]

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import betapoint as bp
 
 
@@ -41,3 +43,7 @@ def mystery(start=(0.5, 1.5), **limits):
         },
         limits={"f": limits} if limits else None,
     )
+
+
+def example(name):
+    return bp.load(Path(bp.__file__).parent / "examples" / f"{name}.toml")

@@ -4,7 +4,7 @@ import json
 
 import pytest
 from cases import black_box, changed, side_impact
-from design.problems import two_bar, wall
+from design.problems import mystery, two_bar, wall
 
 import betapoint as bp
 from betapoint.runner.run import check_options
@@ -134,6 +134,94 @@ def test_the_check_keeps_to_the_budget_and_reaches_level_6():
     assert result.check.pf == pytest.approx(bp.sigma(6).pf, rel=0.1)
 
 
+def test_a_black_box_reuses_the_slopes_of_its_scatter():
+    result = bp.six_sigma(black_box(side_impact())[0], minimize="W", level=3)
+    assert result.objective == pytest.approx(29.4935, abs=1e-4)
+    assert result.evaluations < 2000
+
+
+def test_side_impact_with_tightened_bounds_and_the_papers_objective():
+    result = bp.six_sigma(
+        side_impact(), minimize="mean(W) + std(W)", level=3, tighten=True, check=False
+    )
+    assert result.responses["W"].mean == pytest.approx(31.78, abs=5e-3)
+    assert result.objective == pytest.approx(31.78 + 0.36, abs=0.01)
+    assert "d2.upper" in result.binding
+
+
+@pytest.mark.parametrize("hidden", [False, True])
+@pytest.mark.parametrize("estimator", ["designed_experiment", "monte_carlo", "full_factorial"])
+def test_estimators_that_run_the_model(hidden, estimator):
+    problem = black_box(two_bar())[0] if hidden else two_bar()
+    result = bp.six_sigma(
+        problem, minimize="W", reliability=0.9973, estimator=estimator, check=False
+    )
+    assert result.objective == pytest.approx(4.7271, abs=2e-3)
+    assert result.limits["Z.upper"].pf == pytest.approx(0.0027, rel=1e-3)
+    assert not result.warnings
+
+
+@pytest.mark.parametrize("hidden", [False, True])
+@pytest.mark.parametrize(
+    ("upper", "where", "std"), [(3, [0.1764, 1.9706], 0.005171), (2.5, [2.5015, 2.5795], 0.019392)]
+)
+def test_least_scatter_of_the_mystery_function(hidden, upper, where, std):
+    problem = black_box(mystery(upper=upper))[0] if hidden else mystery(upper=upper)
+    result = bp.six_sigma(
+        problem, minimize="std(f)", k=0, estimator="taylor_full", starts=6, check=False
+    )
+    assert list(result.design.values()) == pytest.approx(where, abs=2e-3)
+    assert result.objective == pytest.approx(std, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("entry", "t"),
+    [
+        # 2*(t - 8)**2 + 25*(0.1*t)**2, then 10*t and -0.2*t with (0.1*t)**2
+        ({"target": 8, "weights": [4, 50], "scales": [2, 2]}, 8 * 2 / 2.25),
+        ({"target": "smaller", "weights": [10, 1]}, 1),
+        ({"target": "larger", "scales": [5, 1]}, 10),
+    ],
+)
+def test_weighted_objectives(entry, t):
+    result = bp.six_sigma(changed(wall(), limits=None), objectives={"y": entry}, check=False)
+    assert result.design["t"] == pytest.approx(t, rel=1e-4)
+
+
+def window(shape=bp.Normal):
+    return bp.Problem(
+        design={"m": bp.Design(30, 1, 40), "s": bp.Design(1, 0.1, 5)},
+        variables={"x": shape("m", "s")},
+        responses={"y": "x"},
+        limits={"y": {"lower": 4, "upper": 8}},
+    )
+
+
+def test_probability_of_success_as_objective():
+    result = bp.six_sigma(window(), maximize="beta(y)", at={"s": 1})
+    assert (result.status, result.design["m"]) == ("converged", pytest.approx(6, abs=1e-3))
+    assert result.pf == pytest.approx(0.0455003, rel=1e-4)
+    assert result.objective == pytest.approx(result.beta)
+
+
+def test_probability_of_success_counts_both_limits_together():
+    result = bp.six_sigma(window(), maximize="s", reliability=0.95)
+    assert (result.objective, result.binding) == (pytest.approx(2 / 1.959964, rel=1e-5), ("y",))
+    assert result.check.limits["y"].pf == pytest.approx(0.05, rel=0.1)
+    assert not result.warnings
+
+
+def test_correction_meets_the_true_probability():
+    """With exact probabilities the two-bar truss weighs 4.7360 kg."""
+    result = bp.six_sigma(two_bar(), minimize="W", reliability=0.9973, correct=True)
+    assert (result.status, result.objective) == ("converged", pytest.approx(4.7360, abs=3e-3))
+    plain = bp.six_sigma(window(bp.Gumbel), maximize="s", reliability=0.99)
+    assert warned(plain, "missed by")
+    result = bp.six_sigma(window(bp.Gumbel), maximize="s", reliability=0.99, correct=True)
+    assert result.status == "converged"
+    assert 0.009 < result.check.limits["y"].pf <= 0.01
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -144,6 +232,12 @@ def test_the_check_keeps_to_the_budget_and_reaches_level_6():
         ({"minimize": "y", "level": 3, "k": 3}, "not both"),
         ({"minimize": "y", "level": -1}, "level must be above 0"),
         ({"minimize": "y", "estimator": "tailor"}, 'Did you mean "taylor"'),
+        ({"minimize": "std(x)"}, 'unknown response "x"'),
+        ({"minimize": "y", "samples": 9}, "samples is for"),
+        ({"minimize": "y", "k": 3, "reliability": 0.9}, "k or reliability"),
+        ({"objectives": {"y": {}}}, "objectives.y: target is missing"),
+        ({"objectives": {"y": {"target": 1, "weights": [1]}}}, "two numbers"),
+        ({"objectives": {"y": {"target": 1}}, "maximize": "y"}, "Leave out maximize"),
         ({"minimize": "y", "check": "no"}, "check must be"),
     ],
 )

@@ -19,7 +19,7 @@ from betapoint.errors import ProblemError
 from betapoint.model.space import Instance
 from betapoint.runner.run import Run
 
-_STEP = 1e-7  # of a variable's scale, along the moments' tangents; it calls no model
+_STEP = 1e-6  # of a variable's scale, along the moments' tangents; it calls no model
 
 
 class Bound(NamedTuple):
