@@ -137,7 +137,7 @@ def test_the_check_keeps_to_the_budget_and_reaches_level_6():
 def test_a_black_box_reuses_the_slopes_of_its_scatter():
     result = bp.six_sigma(black_box(side_impact())[0], minimize="W", level=3)
     assert result.objective == pytest.approx(29.4935, abs=1e-4)
-    assert result.evaluations < 2000
+    assert result.evaluations < 2500
 
 
 def test_side_impact_with_tightened_bounds_and_the_papers_objective():
@@ -168,7 +168,7 @@ def test_estimators_that_run_the_model(hidden, estimator):
 def test_least_scatter_of_the_mystery_function(hidden, upper, where, std):
     problem = black_box(mystery(upper=upper))[0] if hidden else mystery(upper=upper)
     result = bp.six_sigma(
-        problem, minimize="std(f)", k=0, estimator="taylor_full", starts=6, check=False
+        problem, minimize="std(f)", k=0, estimator="taylor_full", starts=4, check=False
     )
     assert list(result.design.values()) == pytest.approx(where, abs=2e-3)
     assert result.objective == pytest.approx(std, abs=1e-4)

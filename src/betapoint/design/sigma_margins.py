@@ -131,8 +131,11 @@ class SigmaMargins(Formulation[Estimate]):
         return Trial(instance, objective, margins - self.k * spread, spread, estimate)
 
     def slopes(self, trial: Trial[Estimate], free: Array, scale: Array) -> Array | None:
-        if not self.run.problem._model.costly:
-            return None  # another analysis is then the quickest way
+        # Another analysis is the quickest way for a cheap model. And where the scatter is the
+        # objective, its slopes vanish at the optimum, and only fresh ones lead there.
+        scatter = any(kind != "mean" for kind, _ in self.objective.statistics)
+        if scatter or not self.run.problem._model.costly:
+            return None
         instance, estimate = trial.instance, trial.analysis
         means, terms = self._slopes.at(instance, estimate, free, scale)
         found = np.full((len(trial.values), len(free)), np.nan)
