@@ -118,7 +118,7 @@ class _Distances(Formulation[_Edges]):
         if not loaded.any():
             raise ProblemError("limits: none depends on a load. Name other variables in scales.")
         self._loaded, self._plain = np.flatnonzero(loaded), np.flatnonzero(~loaded)
-        self.names = [self.names[k] for k in self._plain]
+        self.names = [self.names[k] for k in self._plain.tolist()]
         self.trouble = "the model has no finite value at the nominal load."
 
     @cached_property
@@ -199,7 +199,7 @@ def _as_given(formulation: _Distances) -> tuple[Trial[_Edges], dict[str, Any]]:
     if not np.isfinite(trial.values).all():
         raise run.failure(formulation.trouble, "not_converged")
     if not trial.feasible:
-        broken = (formulation.names[k] for k in np.flatnonzero(trial.margins <= 0))
+        broken = (formulation.names[k] for k in np.flatnonzero(trial.margins <= 0).tolist())
         run.warn(f"Whatever the load, the problem breaks {listing(broken)}.")
     status = "converged" if trial.feasible else "infeasible"
     return trial, formulation.findings(trial) | {"status": status}

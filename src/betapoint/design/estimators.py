@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from betapoint.analysis import from_moments
 from betapoint.analysis.full_factorial import Factorial
 from betapoint.analysis.insight.experiment import Layout, conduct, lay_out
 from betapoint.analysis.taylor import Series
-from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError
+from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, listing
 from betapoint.frozen import Frozen
 from betapoint.model.space import Instance
 from betapoint.results import ResponseResult, existing
@@ -40,13 +40,22 @@ class Estimator(NamedTuple):
     differences: bool  # it uses derivatives, so it has half the digits of a model that is called
 
 
-def read_estimator(run: Run, name: str, samples: int | None, seed: int) -> Estimator:
+def read_estimator(
+    run: Run, name: str, samples: int | None, seed: int, related: Collection[str]
+) -> Estimator:
+    """The covariances of any responses among `related` will be needed."""
     checks.one_of("estimator", name, ESTIMATORS)
     if samples is not None and name != "monte_carlo":
         raise ProblemError(f'samples is for estimator = "monte_carlo", not for "{name}".')
     if name in _SERIES:
         return Estimator(partial(_by_series, run, *_SERIES[name]), True)
     if name == "full_factorial":
+        mixed = [response for response in run.problem.responses if response in related]
+        if len(mixed) > 1 and not set(mixed) <= set(run.problem.limits):
+            raise ProblemError(
+                f'estimator = "full_factorial" does not relate {listing(mixed)} to each other. '
+                "Make the objective one response, or write it with mean(...) of each."
+            )
         Factorial(run, run.instance, "mean_centred")  # refuses a grid that is too large
         return Estimator(partial(_by_grid, run), False)
     layout = _sample(run, samples, seed) if name == "monte_carlo" else None
@@ -81,7 +90,7 @@ def _by_runs(run: Run, layout: Layout, instance: Instance) -> Estimate:
     means = y[:, 0] + (y - y[:, :1]).mean(axis=1)
     terms = (y - means[:, None]) / y.shape[1] ** 0.5
     if not run.problem._model.costly and np.isfinite(terms).all():
-        terms = np.linalg.qr(terms.T, mode="r").T  # the same products, in far less memory
+        terms = np.asarray(np.linalg.qr(terms.T, mode="r")).T  # the same products, and smaller
     nominal = run.evaluator(instance).value(nominal_point(instance))
     return Estimate(nominal, means, terms, partial(_as_normal, run, nominal, means, terms))
 

@@ -123,7 +123,7 @@ class _Index(Formulation[_Point]):
         reached = uses[self.rows]
         reached[~reached.any(axis=1), 0] = True  # a deterministic limit has one margin too
         self._pairs = np.nonzero(reached)
-        self.names = [self.names[k] for k in self._pairs[0]]
+        self.names = [self.names[k] for k in self._pairs[0].tolist()]
         self.names += [f"{response}.target"] * (0 if target is None else 2)
 
     @cached_property

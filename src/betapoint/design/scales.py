@@ -30,7 +30,7 @@ class Scales:
             self._given = np.full(len(names), checks.positive("scales", scales))
         if not self.at(run.instance).any():
             raise ProblemError(
-                f"{run.name} needs a variable that the model uses, with a std or an entry in scales."
+                f"{run.name} needs a variable in use that has a std or an entry in scales."
             )
 
     def at(self, instance: Instance) -> Array:

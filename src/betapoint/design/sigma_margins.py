@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -74,16 +75,17 @@ class SigmaMargins(Formulation[Estimate]):
         objective: Objective,
         estimator: Estimator,
         *,
-        exempt: set[int],
-        together: bool,
-        bounds: list[Bound],
+        exempt: Collection[int] = (),
+        together: bool = False,
+        bounds: Sequence[Bound] = (),
     ) -> None:
         super().__init__(run, objective)
         self._estimator, self._bounds = estimator, bounds
         self._held = np.flatnonzero([row not in exempt for row in self.rows])
-        self._paired = np.flatnonzero(np.bincount(self.rows[self._held]) == 2) if together else []
+        both = np.flatnonzero(np.bincount(self.rows[self._held]) == 2)
+        self._paired: list[int] = both.tolist() if together else []
         self.paired = [run.problem._model.responses[j] for j in self._paired]
-        self.limits = [self.names[k] for k in self._held]
+        self.limits = [self.names[k] for k in self._held.tolist()]
         self.names = [*self.limits, *self.paired, *(bound.name for bound in bounds)]
         self.k = np.zeros(len(self.names))
 

@@ -80,16 +80,10 @@ def six_sigma(
         raise ProblemError(f"give {' or '.join(list(given)[:2])}, not both.")
     target = sigma(**given) if given else sigma(6)
     objective = read_objective(problem, minimize, maximize, objectives)
-    mixed = [name for name in problem.responses if name in objective.inputs]
-    if estimator == "full_factorial" and len(mixed) > 1 and not set(mixed) <= set(problem.limits):
-        raise ProblemError(
-            f'estimator = "full_factorial" does not relate {listing(mixed)} to each other. Make '
-            "the objective one response, or write it with mean(...) of each."
-        )
     formulation = SigmaMargins(
         run,
         objective,
-        read_estimator(run, estimator, samples, seed),
+        read_estimator(run, estimator, samples, seed, objective.inputs),
         # The limits whose chance is the objective are no constraints, unless a target says so.
         exempt={j for kind, j in objective.statistics if kind == "beta" and not given},
         together=reliability is not None,
