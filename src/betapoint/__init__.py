@@ -5,6 +5,7 @@ from betapoint.analysis.design_point.form import form
 from betapoint.analysis.design_point.inverse_form import inverse_form
 from betapoint.analysis.design_point.profile import profile
 from betapoint.analysis.design_point.sorm import sorm
+from betapoint.analysis.dimension_reduction import dimension_reduction
 from betapoint.analysis.full_factorial import full_factorial
 from betapoint.analysis.insight.classify_factors import classify_factors
 from betapoint.analysis.insight.designed_experiment import designed_experiment
@@ -83,6 +84,8 @@ __all__ = [
     "analyze",
     "classify_factors",
     "designed_experiment",
+    "analyze",
+    "dimension_reduction",
     "form",
     "full_factorial",
     "gradient_index",

@@ -14,6 +14,12 @@ from betapoint.analysis.three_point import rule_for
 from betapoint.runner.run import Run, check_options
 
 
+@pytest.fixture(autouse=True)
+def whole_grid(monkeypatch):
+    """These tests are of the grid itself, so nothing is taken by parts; see test_separation.py."""
+    monkeypatch.setattr("betapoint.analysis.separation.execute.effort", lambda steps: math.inf)
+
+
 def four(item):
     return [item.mean, item.std, item.skewness, item.kurtosis]
 

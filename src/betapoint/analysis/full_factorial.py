@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Unpack
 
 import numpy as np
 
 from betapoint import checks
-from betapoint._core.grid import Sweep, sweep
+from betapoint._core.grid import Grid, Sweep, sweep
+from betapoint._core.moments import Moments
 from betapoint._core.program import Program
 from betapoint._types import Array
 from betapoint.analysis import three_point
 from betapoint.analysis.from_moments import findings
 from betapoint.analysis.grid_code import Code, compile_grid
+from betapoint.analysis.separation.separated import Separated
+from betapoint.analysis.three_point import Rule
 from betapoint.errors import ConvergenceError, ProblemError, listing
 from betapoint.model.graph import Graph, plain_evaluator
 from betapoint.model.problem import Problem
@@ -37,6 +40,10 @@ def full_factorial(
     Each of the n variables that scatter and are used takes three weighted levels (Seo & Kwak
     2002). The "mean_centred" rule has one at the mean and matches four moments; "gauss" matches
     five. Correlated variables take their levels in independent normal space.
+
+    Where a formula is made of sums and products of parts that share few variables, the same
+    moments come from the parts' own small grids, and n may be in the thousands. `evaluations`
+    counts the points that were visited.
 
     It assumes responses that are smooth and nearly quadratic in each variable over its scatter.
     It misleads at kinks and jumps, with several peaks, and for probabilities below about 1e-4.
@@ -66,7 +73,6 @@ class Factorial:
         marginals, names = instance.marginals, self._model.variables
         used = self._model.used.tolist()
         self._axes = [i for i, marginal in enumerate(marginals) if used[i] and marginal.scale]
-        self._refuse_size()
         groups = three_point.groups_among(instance.space.groups, self._axes)
         correlated = {i for group in groups for i in group.members}
         for i in sorted(correlated):
@@ -85,20 +91,42 @@ class Factorial:
         # With a transform the model's own evaluator runs. One block repays no code of its own.
         if curved or not self._model.compiled or len(self._axes) <= _INNER:
             self._transform = three_point.transform_for(instance, curved)
+        self._separated = None
+        if not self._transform:
+            graph, roots = self._graph
+            separated = Separated(graph, self._rules, roots)
+            self._separated = separated if separated.effort < 3 ** len(self._axes) else None
+        self._refuse_size()
+
+    @cached_property
+    def _graph(self) -> tuple[Graph, list[int]]:
+        """A graph on the axes, and its responses; or with a transform, its variables."""
+        graph, roots = self._inputs()
+        if not self._transform:
+            roots += map(graph.literal, self._instance.parameters.tolist())
+            roots = _copy_model(self._model, graph, roots)
+        return graph, roots
 
     def _refuse_size(self) -> None:
-        run, count = self._run, len(self._axes)
+        run, count, parts = self._run, len(self._axes), self._separated
         # Each is of the order of an hour's work, unless the model is very simple.
         usual = 26 if self._model.compiled else 15 if self._model.costly else 22
-        if 3**count <= (3**usual if run.budget is None else run.remaining):
+        points = parts.points if parts else 3**count
+        if points <= (3**usual if run.budget is None else run.remaining):
             return
-        size = f"3^{count} = {3**count:,}" if count < 40 else f"3^{count}"
+        which = f"{count} variables"
+        if parts:
+            count = parts.widest
+            which = f"its parts, of which the largest that does not separate has {count} variables,"
+        size = (
+            f"3^{count}" if count >= 40 else f"{points:,}" if parts else f"3^{count} = {points:,}"
+        )
         bound = f"the 3^{usual} that this model is allowed without max_evaluations"
         if run.budget is not None:
             bound = f"max_evaluations = {run.budget:,} allows"
         raise ProblemError(
-            f"{run.name}: {count} variables make a grid of {size} points, more than {bound}. "
-            "Use taylor, form or monte_carlo, or make constants of the variables that matter least."
+            f"{run.name}: {which} make a grid of {size} points, more than {bound}. Use "
+            "dimension_reduction, response_surface_moments, taylor or monte_carlo."
         )
 
     def _inputs(self) -> tuple[Graph, list[int]]:
@@ -118,13 +146,10 @@ class Factorial:
         ]
 
     def _compile(self) -> Code:
-        graph, roots = self._inputs()
-        model, inner = self._model, _INNER
+        (graph, roots), inner = self._graph, _INNER
         if self._transform:
             inner = int(math.log(self._run.evaluator(self._instance).capacity, 3))
         else:
-            roots += map(graph.literal, self._instance.parameters.tolist())
-            roots = _copy_model(model, graph, roots)
             # A huge model may keep a row for most of its nodes.
             inner -= (len(graph.ops) > 10_000) + (len(graph.ops) > 30_000)
         return compile_grid(graph, self._rules, roots, min(inner, len(self._axes)))
@@ -141,8 +166,57 @@ class Factorial:
 
     def moments(self) -> tuple[list[ResponseResult], Array]:
         """Each response's moments, and the correlations between those with limits."""
+        paired = sorted({limit.response for limit in self._run.problem._limits})
+        if self._separated:
+            rows = self._separated.moments(self._run, self._stream)
+            broken = [j for j, row in enumerate(rows) if math.isnan(row[0])]
+            if not broken:
+                return self._by_parts(self._separated, rows, paired)
+            # The whole grid can name the point, and can hold any units.
+            if 3 ** len(self._axes) > min(3**18, self._run.remaining):
+                raise self._run.failure(
+                    f"{self._model.responses[broken[0]]} has no finite value somewhere on the grid, "
+                    "or a fourth power of it has none. Use monte_carlo.",
+                    "invalid",
+                )
+        return self._swept(paired)
+
+    @property
+    def _centred(self) -> bool:
+        """The means are a point of the grid."""
+        return not self._mapped and all(
+            rule.levels[1] == self._instance.marginals[i].mean
+            or rule is three_point.STANDARD_NORMAL
+            for i, rule in zip(self._axes, self._rules, strict=True)
+        )
+
+    def _by_parts(
+        self, parts: Separated, rows: Sequence[Sequence[float]], paired: Sequence[int]
+    ) -> tuple[list[ResponseResult], Array]:
+        run, instance = self._run, self._instance
+        nominal: Sequence[float | None] = [None] * len(rows)
+        if self._centred and run.remaining and np.isfinite(instance.means).all():
+            nominal = run.evaluator(instance).value(instance.means).tolist()
+        found = [three_point.response_of(y, *row) for y, row in zip(nominal, rows, strict=True)]
+        self.warn_of_responses(found)
+        stds = [item.std or 0.0 for item in found]
+        return found, parts.correlation(run, paired, stds, self._stream)
+
+    def _stream(self, graph: Graph, rules: Sequence[Rule], root: int) -> Sequence[float]:
+        """The moments of one large part."""
+        code = compile_grid(graph, rules, [root], min(_INNER, len(rules)))
+        program = Program(graph.tape(range(len(rules)), [], [root]))
+        total = Moments(1)
+        task = partial(_sweep_part, code.grid, program)
+        for blocks, part in self._run.map(task, self._chunks(code, 0)):
+            if part.broken:
+                return (math.nan,) * 4
+            total.merge(part.moments)
+            self._run.finished(len(blocks) * code.grid.block)
+        return total.summary()[0][1:]
+
+    def _swept(self, paired: Sequence[int]) -> tuple[list[ResponseResult], Array]:
         run, code, count = self._run, self._compile(), len(self._model.responses)
-        paired = sorted({limit.response for limit in run.problem._limits})
         task = partial(sweep, code.grid, self._transform, paired)
         chunks = self._chunks(code, math.comb(len(paired), 2))
         run.expect(3 ** len(self._axes))
@@ -156,13 +230,8 @@ class Factorial:
                 total.merge(part, paired)
         assert total is not None
         summary = total.moments.summary()
-        centred = not self._mapped and all(
-            rule.levels[1] == self._instance.marginals[i].mean
-            or rule is three_point.STANDARD_NORMAL
-            for i, rule in zip(self._axes, self._rules, strict=True)
-        )
         found = [
-            three_point.response_of(first if centred else None, *moments[1:])
+            three_point.response_of(first if self._centred else None, *moments[1:])
             for first, moments in zip(total.first, summary, strict=False)
         ]
         self.warn_of_responses(found)
@@ -207,6 +276,10 @@ class Factorial:
                 f"{listing(flat)} came out constant on the grid despite depending on variables, "
                 "and may change between or beyond its levels. Check with monte_carlo."
             )
+
+
+def _sweep_part(grid: Grid, program: Program, blocks: range) -> tuple[range, Sweep]:
+    return blocks, sweep(grid, None, [], plain_evaluator(program), blocks)
 
 
 def _copy_model(model: Model, graph: Graph, inputs: Sequence[int]) -> list[int]:
