@@ -4,6 +4,8 @@ from betapoint._core.cpu cimport Rows
 cdef class Meter:
     # Counts the model points of one run, over all its evaluators. Not for use across threads.
     cdef public long long evaluations, invalid, limit
+    cdef public object watch  # None, or called about once a millisecond; it may raise
+    cdef double due
 
     # Raises BudgetSpentError, and counts nothing, if the points would pass the limit.
     cdef int charge(self, long long points) except -1 nogil

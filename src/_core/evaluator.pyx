@@ -8,6 +8,7 @@ import numpy as np
 from libc.float cimport DBL_EPSILON
 from libc.limits cimport LLONG_MAX
 from libc.string cimport memcpy
+from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from betapoint.errors import BudgetSpentError
 
@@ -21,6 +22,13 @@ cdef class Meter:
         self.charge(points)
 
     cdef int charge(self, long long points) except -1 nogil:
+        cdef timespec clock
+        if self.watch is not None:
+            clock_gettime(CLOCK_MONOTONIC, &clock)
+            if clock.tv_sec + 1e-9 * clock.tv_nsec >= self.due:
+                with gil:
+                    self.watch()
+                self.due = clock.tv_sec + 1e-9 * clock.tv_nsec + 1e-3
         if points > self.limit - self.evaluations:
             with gil:
                 raise BudgetSpentError(

@@ -208,6 +208,10 @@ cdef class Map:
     def __reduce__(self):
         return Map, self.arguments
 
+    @property
+    def parameter(self):
+        return self.standard.first
+
     def __call__(self, u):
         """z and dz/du at each u."""
         cdef const double[::1] at = np.ravel(u).astype(float)

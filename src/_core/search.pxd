@@ -34,6 +34,11 @@ cdef class Search:
     # are those of AMV+.
     cdef int lowest(self, double radius, double direction, bint learn, int most) except -1 nogil
 
+    # The converged point's distance, moved onto the limit; NaN if it is on the limit's far side.
+    cdef double distance(self) noexcept nogil
+    # Needed once, before a search that learns.
+    cdef int prepare_to_learn(self) except -1
+
     cdef int linearise(self) except -1 nogil
     cdef int restore(self, double* value, double enough) except -1 nogil
     cdef void remember(self, const double* step, const double* change) noexcept nogil

@@ -9,7 +9,7 @@ import numpy as np
 
 cimport numpy as cnp
 from cpython.dict cimport PyDict_SetItem
-from libc.math cimport copysign, fabs, fmax, fmin, isfinite, sqrt
+from libc.math cimport NAN, copysign, fabs, fmax, fmin, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from betapoint._core.evaluator cimport require
@@ -226,10 +226,21 @@ cdef class Search:
             self.value = found
         return UNFINISHED
 
+    cdef double distance(self) noexcept nogil:
+        cdef double along = dot(self.u, self.normal, self.size)
+        if along > 1e-3:
+            return NAN
+        return copysign(sqrt(dot(self.u, self.u, self.size)), -along) + self.value / self.length
+
+    cdef int prepare_to_learn(self) except -1:
+        if self.history is None:
+            self.history = Rows(2 * PAIRS, self.size)
+        return 0
+
     def _begin(self, start, bint learn):
         cdef const double[::1] given
-        if learn and self.history is None:
-            self.history = Rows(2 * PAIRS, self.size)
+        if learn:
+            self.prepare_to_learn()
         memset(self.u, 0, self.size * sizeof(double))
         if start is not None and self.size:
             given = np.ascontiguousarray(start, dtype=float)
@@ -246,14 +257,11 @@ cdef class Search:
         self._begin(start, learn)
         with nogil:
             status = self.nearest(learn, iterations)
-        cdef double along = dot(self.u, self.normal, self.size)
-        cdef double distance = sqrt(dot(self.u, self.u, self.size))
+        cdef double distance = self.distance()
         name = STATUSES[status]
-        if status == CONVERGED:
-            if along > 1e-3:
-                name = "far_side"
-            else:
-                distance = copysign(distance, -along) + self.value / self.length
+        if status != CONVERGED or not isfinite(distance):
+            name = "far_side" if status == CONVERGED else name
+            distance = sqrt(dot(self.u, self.u, self.size))
         return (name, *vectors(self), self.margin.side * distance + 0.0, self.length, 0.0)
 
     def on_sphere(self, double beta, start=None, bint learn=True, int iterations=100):

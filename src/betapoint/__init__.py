@@ -84,7 +84,6 @@ __all__ = [
     "analyze",
     "classify_factors",
     "designed_experiment",
-    "analyze",
     "dimension_reduction",
     "form",
     "full_factorial",

@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from betapoint._types import Array
 
@@ -6,6 +6,7 @@ class Meter:
     evaluations: int
     invalid: int
     limit: int
+    watch: Callable[[], None] | None
     def __init__(self, limit: int | None = None) -> None: ...
     def spend(self, points: int) -> None: ...
 

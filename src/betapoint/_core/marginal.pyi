@@ -3,6 +3,7 @@ from numpy.typing import ArrayLike
 from betapoint._types import Array
 
 class Map:
+    parameter: float
     def __init__(
         self,
         kind: str,

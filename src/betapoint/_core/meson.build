@@ -25,6 +25,7 @@ modules = [
 
   'margin',
   'search',
+  'batch',
   'multinormal',
   'probe',
   'mixture',

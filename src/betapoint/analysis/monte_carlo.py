@@ -146,17 +146,18 @@ class Sampler(Estimator):
         replicates = _REPLICATES if stratified else 1
         failures = np.zeros((replicates, *self._variance.shape))
         self.run.expect(count)
+        # Until the design is complete, its replicates say nothing of the error.
+        variance, self._variance = self._variance, self._variance + math.nan
         chunks = self._chunks(count, replicates)
         for replicate, tally in self.run.chunks(self._task, chunks, self.instance):
             self.tally.merge(tally)
+            self.samples = self.tally.points
             if stratified:
                 failures[replicate] += tally.failures()
-        self.samples = self.tally.points
         if stratified:
             sizes = count // replicates + (np.arange(replicates) < count % replicates)
-            self._variance += (failures.T / sizes).var(axis=-1, ddof=1).T * count**2 / replicates
-        else:
-            self._variance += math.nan
+            scatter = (failures.T / sizes).var(axis=-1, ddof=1).T
+            self._variance = variance + scatter * count**2 / replicates
 
     def finish(self, effort: Effort) -> str:
         status = super().finish(effort)

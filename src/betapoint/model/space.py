@@ -14,6 +14,7 @@ from betapoint.errors import ProblemError, located
 from betapoint.model import nataf
 from betapoint.model.distribution import Distribution
 from betapoint.model.graph import Graph, plain_evaluator
+from betapoint.model.placements import placements
 from betapoint.model.responses import read_formula
 from betapoint.model.shapes import Marginal
 
@@ -75,6 +76,25 @@ class Space:
         if like and not changed:
             instance.transform = like.transform
         return instance
+
+    def placements(self, sets: Array, first: Instance) -> tuple[Array, Array] | None:
+        """The variables that rows of parameters move, and their placements in each set.
+
+        None if some set changes more than that.
+        """
+        moved = zip(self.followers.values(), (sets != first.parameters).any(axis=0), strict=True)
+        changed = sorted(set().union(*(followers for followers, differs in moved if differs)))
+        found = np.empty((len(sets), len(changed), 5))
+        if changed and self._program:
+            values = plain_evaluator(self._program).values(sets.T)
+        correlated = {i for group in self.groups for i in group.members}
+        for k, i in enumerate(changed):
+            columns = {key: values[j] for key, j in self._outputs[i].items()}
+            one = placements(self._distributions[i], first.marginals[i], columns, i in correlated)
+            if one is None:
+                return None
+            found[:, k] = one
+        return np.array(changed, dtype=np.intp), found
 
 
 class Instance:

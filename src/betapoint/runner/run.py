@@ -31,6 +31,7 @@ from betapoint.model.space import Instance
 from betapoint.results import Result
 from betapoint.runner.pool import Pool
 from betapoint.runner.progress import Bar
+from betapoint.runner.watch import Watch
 from betapoint.workers import HopelessError
 
 A = TypeVar("A")
@@ -41,11 +42,13 @@ R = TypeVar("R", bound=Result)
 class Options(TypedDict, total=False):
     """The options of every method. docs/python.md explains them."""
 
-    at: Mapping[str, float] | None
+    at: Mapping[str, Any] | None
     threads: int | None
     executor: Any
     progress: bool | Callable[[int, int | None], object] | None
     max_evaluations: int | None
+    deadline: float | None
+    cancel: Any
 
 
 _SHARED = frozenset(Options.__annotations__)
@@ -96,6 +99,12 @@ class Run:
         if self.budget is not None:
             self.budget = checks.whole("max_evaluations", self.budget)
         self.meter = Meter(self.budget)
+        self._watch = None
+        deadline, cancel = options.get("deadline"), options.get("cancel")
+        if deadline is not None or cancel is not None:
+            self._watch = cancel if isinstance(cancel, Watch) else Watch(deadline, cancel)
+            # A run that this one starts with the same options then shares its clock.
+            self.meter.watch = options["cancel"] = self._watch
         self.memory: Memory = {}
         self._lasting: dict[Hashable, Any] = {}
         self.notes = dict(zip(problem._notes, problem._notes, strict=True))
@@ -194,6 +203,8 @@ class Run:
 
     def finished(self, points: int) -> None:
         self._done += points
+        if self._watch and not self.problem._model.compiled:
+            self._watch()
         if self._progress:
             known = self._total is not None and self._done <= self._total
             self._progress(self._done, self._total if known else None)
@@ -208,6 +219,12 @@ class Run:
 
     def result(self, kind: type[R], **values: Any) -> R:
         """A result, with all that the run itself knows filled in."""
+        if self._watch and self._watch.status:
+            values["status"] = self._watch.status
+            self.notes = {
+                k: text for k, text in self.notes.items() if "max_evaluations" not in text
+            }
+            self.warn(self._watch.sentence)
         return kind(
             method=self.name,
             evaluations=self.meter.evaluations,
@@ -222,6 +239,8 @@ class Run:
     ) -> ConvergenceError:
         """The error to raise when there is no answer. `partial_values` go into its result."""
         self.warn(sentence)
+        if self._watch and self._watch.status:
+            sentence = self._watch.sentence
         result = self.result(Result, status=status, **(partial_values or {}))
         return ConvergenceError(f"{self.name}: {sentence}", result)
 

@@ -161,7 +161,9 @@ class Batch:
     def _spot_check(self, indices: Array) -> bool:
         """Whether the full method agrees, on sets across the range of beta."""
         ranked = indices[np.argsort(self._beta[-1, indices], kind="stable")]
-        for place in np.unique(np.linspace(0, len(ranked) - 1, _SPOT_CHECKS).round()[: len(ranked)]):
+        for place in np.unique(
+            np.linspace(0, len(ranked) - 1, _SPOT_CHECKS).round()[: len(ranked)]
+        ):
             index = int(ranked[int(place)])
             plain = self._overall[:, index].copy()
             self._one(index)

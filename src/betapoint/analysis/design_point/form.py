@@ -5,10 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
+import numpy as np
+
 from betapoint import checks
+from betapoint._core.program import TapeEvaluator
 from betapoint.analysis.design_point import planes
+from betapoint.analysis.design_point.batch import Batch, read_sets
 from betapoint.analysis.design_point.located import Located, locate_all, read_plan
 from betapoint.analysis.insight.sensitivities import SensitivityResult, sensitivities_of
+from betapoint.errors import ProblemError
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.results import LimitResult, Result
@@ -36,7 +41,8 @@ def form(
     "sqp", to be tried first. `start` is a point to search from, such as an earlier design point.
 
     `sensitivities=True` adds the derivatives of beta and pf by every mean, std and design
-    variable, with no further search.
+    variable, with no further search. With arrays in `at`, it solves each set of values in one
+    call, and every number in the result is an array.
 
     >>> import betapoint as bp
     >>> problem = bp.Problem(
@@ -48,11 +54,27 @@ def form(
     >>> round(result.beta, 6), round(result.limits["g.lower"].design_point["R"], 6)
     (2.0, 6.4)
     """
+    sets, at = None, options.get("at")
+    if isinstance(at, Mapping) and any(
+        isinstance(v, list | tuple) or np.ndim(v) for v in at.values()
+    ):
+        sets = read_sets(at)
+        options["at"] = {name: float(column[0]) for name, column in sets.items()}
     run = Run(problem, form, options)
     run.needs_limits()
     plan = read_plan(run, starts, search, start)
     sensitivities = checks.flag("sensitivities", sensitivities)
+    if sets and sensitivities:
+        raise ProblemError("sensitivities are for one set of values in at, not for arrays.")
     with run:
+        if sets:
+            plain = search != "sqp" and start is None and starts in (None, 1)
+            batch = Batch(
+                run, sets, lambda one: findings(run, locate_all(run, plan, one), starts is None)
+            )
+            return batch.result(
+                plain and isinstance(run.evaluator(), TapeEvaluator), starts is None
+            )
         located = locate_all(run, plan)
         found = findings(run, located, starts is None)
         if sensitivities:
