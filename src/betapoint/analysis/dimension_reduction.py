@@ -136,7 +136,7 @@ class _Parts:
         return y
 
     def _interactions(self) -> Iterator[tuple[Array, Array, Array]]:
-        """Batches of pairs (i, j), with what each adds to its two lines: (responses, pairs, 3, 3)."""
+        """Batches of pairs i, j, and what each adds to its lines: (responses, pairs, 3, 3)."""
         first, second = np.triu_indices(len(self._lattice.variables), 1)
         for start in range(0, len(first), 2**14):
             i, j = first[start : start + 2**14], second[start : start + 2**14]

@@ -175,8 +175,8 @@ class Factorial:
             # The whole grid can name the point, and can hold any units.
             if 3 ** len(self._axes) > min(3**18, self._run.remaining):
                 raise self._run.failure(
-                    f"{self._model.responses[broken[0]]} has no finite value somewhere on the grid, "
-                    "or a fourth power of it has none. Use monte_carlo.",
+                    f"{self._model.responses[broken[0]]} has no finite value somewhere on the "
+                    "grid, or a fourth power of it has none. Use monte_carlo.",
                     "invalid",
                 )
         return self._swept(paired)
