@@ -16,6 +16,7 @@ from betapoint.results import Chance, chance_of_beta, chance_of_pf
 
 # A limit this much less likely than the likeliest is added on, with no look at its overlap.
 _NEGLIGIBLE = 1e-8
+_SMALL = 0.02
 _MOST_IN_SERIES = 24  # beyond this, sampling the planes is quicker than conditioning
 _MOST_BRANCHES = 5000
 
@@ -47,10 +48,12 @@ def system_chance(
     return chance_of_pf(min(total, 1.0))
 
 
-def _only(beta: Array, correlation: Array, broken: list[int], whole: list[int]) -> float:
+def _only(
+    beta: Array, correlation: Array, broken: list[int], whole: list[int], points: int = 2048
+) -> float:
     sign = np.array([1.0] * len(broken) + [-1.0] * len(whole))
     both = broken + whole
-    return orthant(correlation[both][:, both] * sign * sign[:, None], beta[both] * sign)
+    return orthant(correlation[both][:, both] * sign * sign[:, None], beta[both] * sign, points)
 
 
 def _series(beta: Array, correlation: Array) -> Chance:
@@ -65,7 +68,11 @@ def _series(beta: Array, correlation: Array) -> Chance:
     if count > _MOST_IN_SERIES:
         total = _sampled_union(pf[:count], correlation[:count, :count])
     else:
-        total = pf[0] + sum(_only(beta, correlation, [k], list(range(k))) for k in range(1, count))
+        total = pf[0] + sum(
+            # A small term needs fewer digits.
+            _only(beta, correlation, [k], list(range(k)), 2048 if pf[k] > _SMALL * pf[0] else 256)
+            for k in range(1, count)
+        )
     return chance_of_pf(min(total + pf[count:].sum(), 1.0))
 
 

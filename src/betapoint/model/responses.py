@@ -132,9 +132,15 @@ class Model:
 
     def uses(self, responses: Collection[str]) -> NDArray[np.bool_]:
         """For each variable and then each parameter, whether these responses depend on it."""
-        found = self._reached(responses)
-        names = self.variables + self.parameters
-        return np.array([self.nodes[name] in found for name in names], dtype=bool)
+        key = frozenset(responses)
+        if key not in self._uses:
+            found, names = self._reached(responses), self.variables + self.parameters
+            self._uses[key] = np.array([self.nodes[name] in found for name in names], dtype=bool)
+        return self._uses[key].copy()
+
+    @cached_property
+    def _uses(self) -> dict[frozenset[str], NDArray[np.bool_]]:
+        return {}
 
     @cached_property
     def used(self) -> NDArray[np.bool_]:

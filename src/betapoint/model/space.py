@@ -18,6 +18,9 @@ from betapoint.model.placements import placements
 from betapoint.model.responses import read_formula
 from betapoint.model.shapes import Marginal
 
+# The families that a change of mean, at a fixed std, slides along with no change of shape.
+_SLIDING = ("normal", "gumbel", "gumbel_min")
+
 
 class Space:
     def __init__(
@@ -95,6 +98,29 @@ class Space:
                 return None
             found[:, k] = one
         return np.array(changed, dtype=np.intp), found
+
+    @cached_property
+    def _sliding(self) -> dict[int, int]:
+        """The variables that parameters can only slide along, and the outputs for their means."""
+        return {
+            i: outputs["mean"]
+            for i, outputs in self._outputs.items()
+            if outputs.keys() == {"mean"}
+            and self._distributions[i].family in _SLIDING
+            and "std" in self._distributions[i]._given
+        }
+
+    def slides(self, parameters: Array, free: Array) -> Array | None:
+        """(variables, free) derivatives of every point by the parameters with these indices, or
+        None if one of them does more to a variable than slide it along."""
+        followers = list(self.followers.values())
+        if not all(followers[index] <= self._sliding.keys() for index in free):
+            return None
+        found = np.zeros((len(self.names), len(free)))
+        if self._program:
+            slopes = plain_evaluator(self._program).jacobian(parameters, parameters)
+            found[list(self._sliding)] = slopes[list(self._sliding.values())][:, free]
+        return found
 
 
 class Instance:

@@ -74,6 +74,18 @@ def by_parameter(
     return np.full_like(centre, np.nan)
 
 
+def point_slopes(
+    instance: Instance, where: Callable[[Instance], Array], free: Array, scale: Array
+) -> Array:
+    """The derivatives of `where`, with a last axis for the parameters `free`."""
+    motion = np.zeros((*where(instance).shape, len(free)))
+    followers = list(instance.space.followers.values())
+    for column, (index, size) in enumerate(zip(free, scale, strict=True)):
+        if followers[index]:
+            motion[..., column] = by_parameter(instance, index, size, where)
+    return motion
+
+
 def response_slopes(
     evaluator: Evaluator,
     instance: Instance,
@@ -88,11 +100,9 @@ def response_slopes(
     towards where a difference may safely step.
     """
     x = where(instance)
-    motion = np.zeros((len(x), len(free)))
-    followers = list(instance.space.followers.values())
-    for column, (index, size) in enumerate(zip(free, scale, strict=True)):
-        if followers[index]:
-            motion[:, column] = by_parameter(instance, index, size, where)
+    motion = instance.space.slides(instance.parameters, free)
+    if motion is None:
+        motion = point_slopes(instance, where, free, scale)
     steps = np.zeros(len(instance.parameters))
     steps[free] = scale
     slopes = evaluator.parameter_jacobian(x, steps)[:, free]
