@@ -246,6 +246,11 @@ class Driver(Generic[A]):
     def _from(self, trial: Trial[A]) -> Outcome[A]:
         """Search on with this trial's choices."""
         self._trials.move_to(trial)
+        if self._formulation.leaps and len(self._free) and not trial.feasible:
+            parameters = trial.instance.parameters
+            if search := sqp.leap(self._task(trial), parameters[self._free]):
+                return self._concluded(parameters, search)
+            self._trials.move_to(trial)
         for tier in (2, 1):
             # First the deterministic constraints alone, then the others while those hold.
             hard = trial.spreads == 0
@@ -256,6 +261,11 @@ class Driver(Generic[A]):
                 trial = outcome.trial
         if not len(self._free):
             return Outcome(trial, "converged", (), (0, trial.objective))
+        task, x = self._task(trial), trial.instance.parameters[self._free]
+        search = sqp.minimax(task, x, len(trial.terms)) if len(trial.terms) else sqp.solve(task, x)
+        return self._concluded(trial.instance.parameters, search)
+
+    def _task(self, trial: Trial[A]) -> sqp.Task:
         parameters, count = trial.instance.parameters, len(trial.margins)
         kept = np.r_[: 1 + count, 1 + 2 * count : len(trial.values)]  # all but the spreads
 
@@ -266,11 +276,11 @@ class Driver(Generic[A]):
         def slopes(x: Array, scale: Array) -> Array:
             return self._trials.slopes(self._placed(parameters, x), scale)[kept]
 
-        task = sqp.Task(
+        return sqp.Task(
             values, slopes, self._lower, self._upper, self._size, self._formulation.noise
         )
-        x = parameters[self._free]
-        search = sqp.minimax(task, x, len(trial.terms)) if len(trial.terms) else sqp.solve(task, x)
+
+    def _concluded(self, parameters: Array, search: sqp.Search) -> Outcome[A]:
         trial = self._valid(parameters, search.x)
         if search.status == "unbounded":
             name = list(self._run.problem.design)[

@@ -56,6 +56,10 @@ class Trial(Generic[A]):
 class Formulation(ABC, Generic[A]):
     """By default there is one margin for each limit of the problem."""
 
+    # Whether to head straight for the optimum from an infeasible design, before seeking a feasible
+    # one. It saves steps where the margins are nearly linear.
+    leaps = False
+
     def __init__(self, run: Run, objective: Objective) -> None:
         self.run, self.objective = run, objective
         limits = run.problem._limits

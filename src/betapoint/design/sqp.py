@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -54,14 +55,14 @@ class _Stop(Exception):
     pass
 
 
-def solve(task: Task, start: Array) -> Search:
+def solve(task: Task, start: Array, descended: bool = False) -> Search:
     """`start` must be valid and feasible, and so is the answer."""
     best = x = start
     multipliers = np.zeros(0)
     # The margins are held this far above 0, in scaled units, as a value on a limit breaks it.
     slack, radius = max(1e-9, task.noise), np.inf
-    for _ in range(_ROUNDS):
-        x, blocked = _View(task, x).descend(slack, radius)
+    for turn in range(_ROUNDS):
+        x, blocked = (x, False) if descended and not turn else _View(task, x).descend(slack, radius)
         if blocked:
             radius = min(radius, 1) / 4
         view = _View(task, x)
@@ -76,10 +77,12 @@ def solve(task: Task, start: Array) -> Search:
             else:
                 x, radius = best, min(radius, 1) / 4
             continue
-        gain = (_View(task, best).values[0] - view.values[0]) / view.units[0]
+        before = task.values(best)
+        assert before is not None
+        gain = (before[0] - view.values[0]) / view.units[0]
         stuck = gain <= slack and len(multipliers) > 0
         best = x if gain > -10 * slack else best
-        view = _View(task, best)
+        view = view if best is x else _View(task, best)
         multipliers, downhill = view.balance(slack)
         imbalance = np.abs(downhill).max()
         balanced = imbalance <= view.tolerance
@@ -90,6 +93,16 @@ def solve(task: Task, start: Array) -> Search:
             return Search("converged" if smooth else "rough", best, multipliers)
         x = better
     return Search("stalled", best, multipliers)
+
+
+def leap(task: Task, start: Array) -> Search | None:
+    """As `solve` from a start that is not feasible, or None if one descent does not make it so."""
+    slack = max(1e-9, task.noise)
+    x = _View(task, start).descend(slack, 1)[0]
+    values = task.values(x)
+    if values is not None and (values[1:] <= 0).any():
+        values = task.values(x := _View(task, x).restored(slack))
+    return solve(task, x, True) if values is not None and (values[1:] > 0).all() else None
 
 
 def minimax(task: Task, start: Array, terms: int) -> Search:
@@ -130,7 +143,8 @@ class _View:
         values = task.values(x)
         assert values is not None
         self.task, self.x, self.values, self.scale = task, x, values, task.scale(x)
-        slopes = np.nan_to_num(task.slopes(x, self.scale) * self.scale, posinf=0, neginf=0)
+        slopes = task.slopes(x, self.scale) * self.scale
+        slopes = np.where(np.isfinite(slopes), slopes, 0)
         self.noise = 10 * task.noise * abs(values[0])
         floor = np.abs(values) * 1e-6
         floor[0] = self.noise
@@ -149,33 +163,45 @@ class _View:
 
     def descend(self, slack: float, radius: float) -> tuple[Array, bool]:
         """Where SLSQP gets to within `radius`, and whether an invalid point ended it."""
-        from scipy.optimize import minimize
+        from scipy.optimize import Bounds, minimize
 
         task, origin = self.task, np.r_[self.values[0], slack * self.units[1:]]
         last, recent, idle = self.x, [], False
 
+        # SLSQP asks for the objective and for the margins apart.
+        @cache
+        def visit(key: bytes) -> tuple[Array, Array | None]:
+            step = np.frombuffer(key)
+            x = self._at(step)
+            found = task.values(x) if np.isfinite(step).all() else None
+            return x, None if found is None else (found - origin) / self.units
+
+        @cache
+        def differentiate(key: bytes) -> Array:
+            x = visit(key)[0]
+            found: Array = task.slopes(x, task.scale(x)) * self.scale / self.units[:, None]
+            if not np.isfinite(found).all() or (np.abs(x) > _UNBOUNDED * task.size).any():
+                raise _Stop
+            return found
+
         def values(step: Array) -> Array:
-            found = task.values(self._at(step)) if np.isfinite(step).all() else None
-            if found is None:
-                return np.r_[_WALL, self.margins]  # type: ignore[no-any-return]
-            return (found - origin) / self.units  # type: ignore[no-any-return]
+            found = visit(step.tobytes())[1]
+            return np.r_[_WALL, self.margins] if found is None else found
 
         def slopes(step: Array) -> Array:
             nonlocal last, idle
-            x = self._at(step)
-            if not np.isfinite(step).all() or task.values(x) is None:
+            x, now = visit(step.tobytes())
+            if now is None:
                 raise _Stop
             last = x
             # SLSQP would go on to its last iteration chasing noise.
-            now = values(step)
             recent.append([now[0], now[1:].min(initial=0)])
-            idle = len(recent) >= _PATIENCE and np.ptp(recent[-_PATIENCE:], axis=0).max() < slack
+            idle = len(recent) >= _PATIENCE and all(
+                max(seen) - min(seen) < slack for seen in zip(*recent[-_PATIENCE:], strict=True)
+            )
             if idle:
                 raise _Stop
-            found = task.slopes(x, task.scale(x)) * self.scale / self.units[:, None]
-            if not np.isfinite(found).all() or (np.abs(x) > _UNBOUNDED * task.size).any():
-                raise _Stop
-            return found  # type: ignore[no-any-return]
+            return differentiate(step.tobytes())
 
         ends = ((np.array([task.lower, task.upper]) - self.x) / self.scale).clip(-radius, radius)
         with suppress(_Stop), warnings.catch_warnings():
@@ -183,9 +209,9 @@ class _View:
             step = minimize(  # type: ignore[call-overload]
                 lambda step: float(values(step)[0]),
                 np.zeros(len(self.x)),
-                jac=lambda step: slopes(step)[0],
+                jac=lambda step: slopes(step)[0].copy(),
                 method="SLSQP",
-                bounds=list(zip(*ends, strict=True)),
+                bounds=Bounds(*ends),
                 constraints={
                     "type": "ineq",
                     "fun": lambda step: values(step)[1:],
@@ -193,8 +219,9 @@ class _View:
                 },
                 options={"ftol": slack / 10, "maxiter": _ITERATIONS + 2 * len(self.x)},
             ).x
-            if np.isfinite(step).all() and task.values(self._at(step)) is not None:
-                return self._at(step), False
+            x, found = visit(step.tobytes())
+            if found is not None:
+                return x, False
         return last, not idle
 
     def restored(self, slack: float) -> Array:
