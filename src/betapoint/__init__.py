@@ -22,6 +22,7 @@ from betapoint.analysis.taylor import taylor
 from betapoint.design.allowable_load import allowable_load
 from betapoint.design.gradient_index import gradient_index
 from betapoint.design.optimize import optimize
+from betapoint.design.rbdo.method import rbdo
 from betapoint.design.six_sigma import six_sigma
 from betapoint.design.yields.methods import allocate_tolerances, center_design, maximize_yield
 from betapoint.design.taguchi import taguchi
@@ -96,6 +97,7 @@ __all__ = [
     "monte_carlo",
     "optimize",
     "profile",
+    "rbdo",
     "response_surface_moments",
     "sigma",
     "six_sigma",

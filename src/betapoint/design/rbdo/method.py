@@ -1,0 +1,128 @@
+"""Reliability-based design optimisation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+
+from betapoint._core import normal
+from betapoint._types import Array
+from betapoint.design.check import Check
+from betapoint.design.correction import checked, read_correct
+from betapoint.design.driver import Outcome, unmet
+from betapoint.design.objective import Objective
+from betapoint.design.rbdo.solver import Report, Solver
+from betapoint.design.rbdo.targets import read_targets, target_names
+from betapoint.design.result import DesignResult
+from betapoint.errors import listing
+from betapoint.frozen import Frozen
+from betapoint.model.problem import Problem
+from betapoint.results import chance_of_beta
+from betapoint.runner.run import Options, Run
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RbdoResult(DesignResult):
+    """`targets` are the betas that the strategy was held to: the user's, unless corrected."""
+
+    strategy: str
+    targets: Mapping[str, float]
+
+
+def rbdo(
+    problem: Problem,
+    *,
+    minimize: str | None = None,
+    maximize: str | None = None,
+    beta: float | Mapping[str, float] | None = None,
+    reliability: float | Mapping[str, float] | None = None,
+    strategy: str | None = None,
+    estimator: str | None = None,
+    samples: int | None = None,
+    correct: bool = False,
+    check: bool | int | None = None,
+    starts: int = 1,
+    anneal: bool = False,
+    seed: int | None = 0,
+    **options: Unpack[Options],
+) -> RbdoResult:
+    """Find the design with the best objective, at the means, that is as reliable as asked.
+
+    `beta` or `reliability` is one number for every limit, or a table by response, by limit
+    ("g.lower") or for the "system". A limit that nothing random reaches must simply hold.
+
+    The strategies "ria", "pma" (Tu, Choi & Park 1999), "sora" (Du & Chen 2004) and "single_loop"
+    (Chen, Hasselman & Neill 1997) all end at FORM's optimum, and share its error where a limit is
+    curved. "moments" fits Pearson's system to the moments from an `estimator`, "full_factorial"
+    or "response_surface"; "sampling" uses the same `samples` random points for every design. The
+    default is "pma", or "sora" for a costly model, or "ria" for a system.
+
+    `result.check` is an independent estimate of the true probabilities, with a warning if they
+    miss; `correct=True` moves the targets until they do not. A target out of reach gives the
+    status "infeasible" and the design that comes closest. The search is local, unless `starts`
+    or `anneal` widens it.
+
+    >>> import betapoint as bp
+    >>> problem = bp.Problem(
+    ...     design={"t": bp.Design(20, 1, 50)},
+    ...     variables={"R": bp.Normal("t", 3), "S": bp.Normal(10, 4)},
+    ...     responses={"g": "R - S"},
+    ...     limits={"g": bp.Limits(lower=0)},
+    ... )
+    >>> round(bp.rbdo(problem, minimize="t", beta=3).design["t"], 3)
+    25.0
+    """
+    run = Run(problem, rbdo, options)
+    run.needs_limits()
+    objective, betas = Objective(problem, minimize, maximize), read_targets(run, beta, reliability)
+    checker = Check(run, check, seed, options)
+    correct = read_correct(correct, checker)
+    solver = Solver(
+        run,
+        objective,
+        betas,
+        strategy=strategy,
+        estimator=estimator,
+        samples=samples,
+        starts=starts,
+        anneal=anneal,
+        seed=checker.seed,
+    )
+    names, aimed = target_names(run), np.flatnonzero(np.isfinite(betas))
+
+    def solve(shifts: Array, last: Outcome[Report] | None) -> Outcome[Report]:
+        return solver.solve(betas + shifts, last.trial.instance.parameters if last else None)
+
+    with run:
+        target = {names[k]: normal.cdf(-betas[k]) for k in aimed}
+        end = checked(checker, target, names, solve, correct)
+        held, report = betas + end.shifts, end.outcome.trial.analysis
+        for sentence in report.warnings:
+            run.warn(sentence)
+        if not end.outcome.trial.feasible:
+            run.warn(out_of_reach(end.outcome, held))
+        return run.result(
+            RbdoResult,
+            **report.values | {"status": end.status, "seed": checker.seed},
+            check=end.check,
+            strategy=solver.strategy,
+            targets=Frozen((names[k], float(held[k])) for k in aimed),
+        )
+
+
+def out_of_reach(outcome: Outcome[Report], betas: Array) -> str:
+    """The warning for an infeasible outcome of `Solver.solve` with these targets."""
+    trial = outcome.trial
+    if (trial.margins[trial.spreads == 0] <= 0).any():
+        return unmet(outcome)
+    worst = np.where(trial.spreads > 0, trial.margins, np.inf).argmin()
+    best = chance_of_beta(betas[worst] + trial.margins[worst])
+    return (
+        f"The target of beta = {betas[worst]:.4g} is out of reach. The best found is beta = "
+        f"{best['beta']:.5g} (pf {best['pf']:.3g}, sigma level {best['sigma_level']:.4g}), held "
+        f"back by {listing(outcome.binding)}. This design reaches it whatever the objective; ask "
+        "for a little less to get the best objective there."
+    )
