@@ -24,8 +24,8 @@ from betapoint.design.gradient_index import gradient_index
 from betapoint.design.optimize import optimize
 from betapoint.design.rbdo.method import rbdo
 from betapoint.design.six_sigma import six_sigma
-from betapoint.design.yields.methods import allocate_tolerances, center_design, maximize_yield
 from betapoint.design.taguchi import taguchi
+from betapoint.design.yields.methods import allocate_tolerances, center_design, maximize_yield
 from betapoint.errors import BetapointError, ConvergenceError, ProblemError
 from betapoint.model.design_variable import Design
 from betapoint.model.families import (
@@ -79,10 +79,9 @@ __all__ = [
     "Uniform",
     "Weibull",
     "allocate_tolerances",
-    "analyze",
-    "center_design",
     "allowable_load",
     "analyze",
+    "center_design",
     "classify_factors",
     "designed_experiment",
     "dimension_reduction",

@@ -25,6 +25,7 @@ from betapoint.runner.run import Run
 
 _SETTLED = 1e-3  # a turn, in radians, too small for the single loop to follow
 _MOST_TURNS = 12
+_CLEAR = 2  # in beta: a limit this far inside its target is not worth following closely
 
 
 class Watched(NamedTuple):
@@ -78,13 +79,14 @@ class Measures(Formulation[Points]):
         evaluator, transform = self.run.evaluator(instance), instance.transform
         u = near.analysis.u.copy() if near else np.array([point.u for point in self._watched])
         turns = near.analysis.turns if near else 0
-        searches = []
+        searches = {}
         if self._strategy == "pma":
             limits = self.run.problem._limits
-            searches = [
-                Search(Margin(transform, evaluator, *limits[point.limit][1:]))
-                for point in self._watched
-            ]
+            searches = {
+                k: Search(Margin(transform, evaluator, *limits[point.limit][1:]))
+                for k, point in enumerate(self._watched)
+                if near is None or near.margins[k] < _CLEAR * point.slope
+            }
         elif self._strategy == "single_loop" and near and turns < _MOST_TURNS:
             turns += self._turn(near, u)
         count = len(u) + self._means
@@ -92,7 +94,7 @@ class Measures(Formulation[Points]):
         points = Points(evaluator, u, x, scale, y, {}, turns)
         for k in range(count):
             if k < len(u):
-                if searches:
+                if k in searches:
                     u[k] = searches[k].on_sphere(self._radii[k], u[k])[1]
                 x[k], scale[k] = here, steps = transform.at(u[k])
             else:
