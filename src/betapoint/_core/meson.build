@@ -31,6 +31,8 @@ modules = [
   'mixture',
   'subset',
   'lines',
+
+  'kriging',
 ]
 
 checked = get_option('checked').to_string('True', 'False')
