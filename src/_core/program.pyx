@@ -83,13 +83,14 @@ cdef class Program:
 
 
 cdef class TapeEvaluator(Evaluator):
-    def __init__(self, Program program, const double[::1] parameters, Meter meter):
+    def __init__(self, Program program, const double[::1] parameters, Meter meter,
+                 double precision=DBL_EPSILON):
         cdef Tape tape = program.tape
         require(parameters.shape[0], tape.parameters)
         self.program, self.tape, self.meter = program, tape, meter
         self.variables, self.parameters = tape.variables, tape.parameters
         self.responses, self.capacity = tape.responses, tile_size(tape.variables)
-        self.exact, self.precision = True, DBL_EPSILON
+        self.exact, self.precision = True, precision
         self.work = Rows(2, tape.slots)
         self.slot, self.adjoint = self.work.data, self.work.data + self.work.stride
         self.bind(first(parameters))

@@ -6,6 +6,7 @@ from betapoint.analysis.design_point.inverse_form import inverse_form
 from betapoint.analysis.design_point.profile import profile
 from betapoint.analysis.design_point.sorm import sorm
 from betapoint.analysis.dimension_reduction import dimension_reduction
+from betapoint.analysis.fit_surrogate import fit_surrogate
 from betapoint.analysis.full_factorial import full_factorial
 from betapoint.analysis.insight.classify_factors import classify_factors
 from betapoint.analysis.insight.designed_experiment import designed_experiment
@@ -13,6 +14,7 @@ from betapoint.analysis.insight.sobol_indices import sobol_indices
 from betapoint.analysis.insight.stack_up import stack_up
 from betapoint.analysis.insight.worst_case import worst_case
 from betapoint.analysis.monte_carlo import monte_carlo
+from betapoint.analysis.rare.adaptive_kriging import adaptive_kriging
 from betapoint.analysis.rare.importance_sampling import importance_sampling
 from betapoint.analysis.rare.line_sampling import line_sampling
 from betapoint.analysis.rare.subset_simulation import subset_simulation
@@ -50,6 +52,8 @@ from betapoint.model.problem import Problem
 from betapoint.results import Result
 from betapoint.solver.solver import Solver
 from betapoint.study.file import load
+from betapoint.surrogate.kriging import Kriging
+from betapoint.surrogate.response_surface import ResponseSurface
 
 __version__ = "0.1.0"
 
@@ -64,6 +68,7 @@ __all__ = [
     "GappedNormal",
     "Gumbel",
     "GumbelMin",
+    "Kriging",
     "Limits",
     "LogNormal",
     "Measured",
@@ -72,6 +77,7 @@ __all__ = [
     "Problem",
     "ProblemError",
     "Rayleigh",
+    "ResponseSurface",
     "Result",
     "Solver",
     "Triangular",
@@ -85,6 +91,11 @@ __all__ = [
     "classify_factors",
     "designed_experiment",
     "dimension_reduction",
+    "adaptive_kriging",
+    "classify_factors",
+    "designed_experiment",
+    "analyze",
+    "fit_surrogate",
     "form",
     "full_factorial",
     "gradient_index",

@@ -12,6 +12,7 @@ from betapoint.analysis.design_point.located import Located, Plan, explain
 from betapoint.analysis.design_point.planes import chance_of_planes
 from betapoint.analysis.estimator import Estimator, read_seed
 from betapoint.analysis.monte_carlo import Sampler
+from betapoint.analysis.rare.adaptive_kriging import USUAL_CALLS, Learner
 from betapoint.analysis.rare.importance_sampling import Importance
 from betapoint.analysis.rare.line_sampling import Lines
 from betapoint.analysis.rare.regions import survey
@@ -26,6 +27,8 @@ from betapoint.tables import Table, table
 
 _EASY_WORK = 1e9  # plain sampling is preferred while it takes no more: a few tenths of a second
 _FEW_CALLS = 20_000  # of a costly model: about the least that a fitted density takes
+_SCARCE = 1000  # calls: with no more than these, sampling seldom reaches a useful precision
+_MOST_LEARNED = 10  # variables, for a surrogate to be the first choice
 _APART = 1.8  # estimates disagree when further apart than this many 95% half-widths
 _FORM_OFF = 1.15  # the factor by which FORM must be off to be worth a warning
 
@@ -61,6 +64,9 @@ def analyze(
     else along lines or from a fitted density, with subset simulation as a second opinion and a
     look for regions that the searches missed. `steps` says what was run and why. No method can
     rule out a region that is both tiny and without any trace in the margin around it.
+
+    A solver, or a costly model with at most 1,000 calls to spend, gets `adaptive_kriging` first if
+    it has up to ten variables.
 
     Without `max_evaluations` it stops after some ten seconds' worth of compiled points, a million
     calls of a Python function, or 100,000 of a BlackBox.
@@ -106,6 +112,9 @@ class _Inquiry:
     def conclude(self) -> AnalysisResult:
         if not self.run.problem._limits or not self.run.instance.stds.any():
             return self._moments_only()
+        learner = self._learn()
+        if learner and (learner.confirmed or self.run.remaining < _SCARCE):
+            return self._verdict(learner)
         if not self.model.costly:
             count = min(2**16, 2**27 // self.model.work + 256, self.run.remaining // 10 + 1)
             self._start(self.plain, count, "A first look, which also gives the moments.")
@@ -124,6 +133,23 @@ class _Inquiry:
     def _start(self, estimator: Estimator, count: int, reason: str) -> None:
         estimator.draw(max(min(count, self.run.remaining), 1))
         self.reasons[estimator] = reason
+
+    def _learn(self) -> Learner | None:
+        """Adaptive kriging, where calls are scarce and the variables few."""
+        run, model = self.run, self.model
+        solver = "solver" in model.modes.values()
+        if not (model.costly and (solver or run.remaining <= _SCARCE)):
+            return None
+        used = model.uses([model.responses[limit.response] for limit in run.problem._limits])
+        size = int((used[: len(model.variables)] & (run.instance.stds != 0)).sum())
+        if not 0 < size <= _MOST_LEARNED or run.remaining < 6 * size + 15:
+            return None
+        learner = Learner(run, run.instance, self.seed)
+        cause = "Each call runs a solver" if solver else "The calls are too few for sampling"
+        with run.limited(USUAL_CALLS if run.remaining > _SCARCE + USUAL_CALLS else run.remaining):
+            learner.refine(self.rtol)
+        self.reasons[learner] = f"{cause}, so a surrogate chooses where to make them."
+        return learner
 
     def _search(self) -> None:
         run, before = self.run, self.run.meter.evaluations
@@ -247,6 +273,8 @@ class _Inquiry:
                 f"After {run.meter.evaluations:,} evaluations the interval {reached} "
                 f"rtol = {self.rtol:g}. Raise max_evaluations."
             )
+        elif not chosen.within(self.rtol):  # a surrogate that could not be confirmed
+            status = "max_evaluations"
         for other in self.reasons:
             if other is chosen or not self._disagree(chosen, other):
                 continue

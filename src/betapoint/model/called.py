@@ -55,6 +55,10 @@ class CalledEvaluator(PythonEvaluator):
     def stream(self, x: Array) -> Array:
         return self._evaluate(self._with_parameters(x), remember=False)
 
+    def at_inputs(self, inputs: Array) -> Array:
+        """As `values`, for points that each have their own parameters, after the variables."""
+        return self._evaluate(inputs)
+
     def _with_parameters(self, x: Array) -> Array:
         fixed = np.broadcast_to(self._values[:, None], (self.parameters, np.shape(x)[1]))
         return np.vstack([x, fixed])

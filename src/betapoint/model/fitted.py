@@ -32,8 +32,12 @@ class Fitted(ABC):
 
     @property
     @abstractmethod
-    def _notes(self) -> tuple[str, ...]:
-        """Warnings for each result that rests on it."""
+    def _note(self) -> str:
+        """The warning for each result that rests on it."""
+
+
+def reliances(fitted: Mapping[str, Fitted]) -> tuple[str, ...]:
+    return tuple(f"responses.{name}: {item._note}" for name, item in fitted.items())
 
 
 def extrapolations(

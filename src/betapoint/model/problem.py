@@ -18,6 +18,7 @@ from betapoint.model import nataf
 from betapoint.model.adapted import as_distribution
 from betapoint.model.design_variable import Design, read_design
 from betapoint.model.distribution import Distribution
+from betapoint.model.fitted import reliances
 from betapoint.model.limits import Limit, Limits, read_limits, read_system, sides_of
 from betapoint.model.responses import Model, Response
 from betapoint.model.space import Instance, Space
@@ -126,6 +127,7 @@ class Problem:
                 for note in item._notes
             ),
         )
+        keep(_notes=self._notes + reliances(self._model.fitted))
 
     def _probes(self) -> dict[str, Array]:
         """Values of every input, from the centre out to the tails and across the design's range."""

@@ -18,8 +18,10 @@ from betapoint._types import Array
 from betapoint.errors import ProblemError, located, unknown
 from betapoint.frozen import Frozen
 from betapoint.model.called import CalledEvaluator, Memory, Stage
+from betapoint.model.fitted import Fitted
 from betapoint.model.formula import parse
 from betapoint.model.functions import (
+    EPSILON,
     BlackBox,
     Call,
     FunctionCall,
@@ -31,7 +33,7 @@ from betapoint.solver.call import solver_call
 from betapoint.solver.solver import Solver
 from betapoint.workers import Workers
 
-Response = str | Callable[..., Any] | BlackBox | Solver
+Response = str | Callable[..., Any] | BlackBox | Solver | Fitted
 
 
 class Model:
@@ -60,10 +62,13 @@ class Model:
         self.traces = {
             name: part
             for name, part in parts.items()
-            if isinstance(part, Expression) and not isinstance(responses[name], str)
+            if isinstance(part, Expression) and not isinstance(responses[name], str | Fitted)
         }
+        self.fitted = {name: item for name, item in responses.items() if isinstance(item, Fitted)}
+        self.precision = max((item._precision for item in self.fitted.values()), default=EPSILON)
+        forms = dict.fromkeys(self.traces, "traced") | {k: v.kind for k, v in self.fitted.items()}
         self.modes = Frozen(
-            (name, "traced" if name in self.traces else getattr(part, "mode", "formula"))
+            (name, forms.get(name) or getattr(part, "mode", "formula"))
             for name, part in parts.items()
         )
         self.graph = Graph()
@@ -115,7 +120,7 @@ class Model:
         self, parameters: Array, meter: Meter, memory: Memory, workers: Workers
     ) -> Evaluator:
         if self.compiled:
-            return TapeEvaluator(self.program, parameters, meter)
+            return TapeEvaluator(self.program, parameters, meter, self.precision)
         return CalledEvaluator(
             self.stages, self.program, self.used, parameters, meter, memory, workers
         )
@@ -178,6 +183,11 @@ def _read(
     with located(f"responses.{name}"):
         if isinstance(given, str):
             return read_formula(given, known)
+        if isinstance(given, Fitted):
+            for item in given.box:
+                if item not in known:
+                    raise ProblemError(f"the surrogate uses an {unknown('name', item, known)}")
+            return given._expression
         if isinstance(given, Expression):
             return given
         if isinstance(given, BlackBox) or callable(given):

@@ -26,6 +26,7 @@ from betapoint._core.program import Program, TapeEvaluator
 from betapoint._types import Array
 from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, unknown
 from betapoint.model.called import Memory
+from betapoint.model.fitted import extrapolations
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 from betapoint.results import Result
@@ -225,12 +226,18 @@ class Run:
                 k: text for k, text in self.notes.items() if "max_evaluations" not in text
             }
             self.warn(self._watch.sentence)
+        fitted = self.problem._model.fitted
+        beyond: Iterable[str] = ()
+        if fitted:
+            design = values.get("design")
+            instance = self.problem._at({**self.at, **design}) if design else self.instance
+            beyond = extrapolations(fitted, instance, values.get("pf"))
+        values.setdefault("evaluated_as", self.problem._model.modes)
         return kind(
             method=self.name,
             evaluations=self.meter.evaluations,
             invalid=self.meter.invalid,
-            evaluated_as=self.problem._model.modes,
-            warnings=tuple(self.notes.values()),
+            warnings=(*self.notes.values(), *beyond),
             **values,
         )
 

@@ -14,6 +14,7 @@ from betapoint import checks
 from betapoint.errors import ProblemError, located, unknown
 from betapoint.model.problem import Problem
 from betapoint.solver.solver import Solver
+from betapoint.study.surrogates import read_response
 from betapoint.study.variables import read_variable
 from betapoint.text import read_text
 
@@ -75,6 +76,10 @@ def read_study(path: Path) -> Study:
         variables = checks.table("variables", document.get("variables"))
         given: dict[str, Any] = {"responses": {}} | {
             key: document[key] for key in _AS_WRITTEN if key in document
+        }
+        given["responses"] = {
+            name: read_response(name, entry, path.parent)
+            for name, entry in checks.table("responses", given["responses"]).items()
         }
         problem = Problem(
             variables={

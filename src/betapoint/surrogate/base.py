@@ -115,13 +115,13 @@ class Surrogate(Fitted):
         return Program(graph.tape(list(graph.inputs.values()), [], [root]))
 
     @property
-    def _notes(self) -> tuple[str, ...]:
+    def _note(self) -> str:
         found = self.validate()
         share = "" if found.relative_rmse is None else f", {found.relative_rmse:.2%} of their std"
         return (
             f"this rests on a {self.kind.replace('_', ' ')} surrogate, whose error no interval "
             f"here includes. On its {found.points} runs, each left out in turn, the RMSE is "
-            f"{found.rmse:.3g}{share}. Confirm the result on the true model.",
+            f"{found.rmse:.3g}{share}. Confirm the result on the true model."
         )
 
     def predict(self, points: Points) -> Any:

@@ -84,8 +84,10 @@ class Campaign:
         for name in responses:
             own = self.active[model.uses([name])[self.active]]
             self.inputs[name] = own if len(own) else self.active
-        self.x, self.y = np.empty((len(box), 0)), np.empty((len(responses), 0))
+        self.x, self.y = np.empty((len(box), 0)), np.empty((len(model.responses), 0))
         self.fits: dict[str, Surrogate] = {}
+        # The fewest points to run together: enough to keep a solver's workers busy.
+        self.batch: int = max(getattr(item, "workers", 1) or 1 for item in run.problem.responses.values())
 
     @property
     def count(self) -> int:
@@ -96,7 +98,7 @@ class Campaign:
         return min(self.run.remaining, MOST_RUNS - self.count)
 
     def add(self, x: Array) -> Array:
-        """Run these points as one batch, and fit again. Returns the responses' values."""
+        """Run these points as one batch, and fit again. Returns all the responses' values."""
         evaluator = self.run.evaluator()
         if isinstance(evaluator, CalledEvaluator):
             y = evaluator.at_inputs(x)
@@ -109,10 +111,10 @@ class Campaign:
                 ]
             )
             run.finished(x.shape[1])
-        self.x, self.y = np.c_[self.x, x], np.c_[self.y, y[self.rows]]
-        for name, values in zip(self.responses, self.y, strict=True):
+        self.x, self.y = np.c_[self.x, x], np.c_[self.y, y]
+        for name, values in zip(self.responses, self.y[self.rows], strict=True):
             self._fit(name, values)
-        return y[self.rows]
+        return y
 
     def _fit(self, name: str, values: Array) -> None:
         model, valid, own = self.run.problem._model, np.isfinite(values), self.inputs[name]
@@ -127,8 +129,10 @@ class Campaign:
         runs = Runs(names, x, values[valid], hull(np.c_[self.box[own], x]))
         self.fits[name] = self._kind._of(runs, self.fits.get(name))
 
-    def predicted(self, x: Array) -> Array:
-        return np.array([fit._values(x[self.inputs[name]]) for name, fit in self.fits.items()])
+    def doubt(self, x: Array) -> Array:
+        """Larger where a run would tell more of some response."""
+        fits = self.fits.items()
+        return np.asarray(np.max([f._doubt(f._runs.scaled(x[self.inputs[k]])) for k, f in fits], axis=0))
 
     def _placed(self, z: Array) -> Array:
         """Points from the active inputs' places between -1 and 1, on each variable's choices."""
@@ -166,17 +170,14 @@ class Campaign:
         """Add runs where it knows least, until `error` is within `rtol` or there are `most`."""
         while self.error > rtol and (room := min(most - self.count, self.room)) > 0:
             x = self._placed(random.uniform(-1.05, 1.05, (len(self.active), 2048)))
-            doubts = [
-                fit._doubt(fit._runs.scaled(x[self.inputs[name]])) for name, fit in self.fits.items()
-            ]
-            count = min(max(self.run.workers, self.count // 10), room)
-            chosen = spread_out(self.scaled(x), np.max(doubts, axis=0), self.scaled(self.x), count)
+            count = min(max(self.batch, self.count // 10), room)
+            chosen = spread_out(self.scaled(x), self.doubt(x), self.scaled(self.x), count)
             if not chosen:
                 return
             self.add(x[:, chosen])
 
     def warn_of_invalid(self) -> None:
-        invalid = int((~np.isfinite(self.y)).any(axis=0).sum())
+        invalid = int((~np.isfinite(self.y[self.rows])).any(axis=0).sum())
         if invalid:
             self.run.warn(
                 f"The model had no finite value at {invalid} of {self.count} points. The surrogate "

@@ -22,14 +22,14 @@ from betapoint.surrogate.campaign import Campaign, scatter_box
 from betapoint.surrogate.kriging import ExactKriging, Kriging
 from betapoint.surrogate.runs import hypercube, spread_out, squared_distances
 
-_USUAL_CALLS = 400
+USUAL_CALLS = 400
 _SURE = 2.0  # standard errors from a limit, beyond which a point's side is taken as known
 _LEARNING, _MOST_SAMPLES = 4096, 2**19  # points of the surrogate: for each step, and at the end
 _FURTHEST = 8.0  # in standard normal space
 
 
 def adaptive_kriging(
-    problem: Problem, *, rtol: float = 0.05, seed: int | None = 0, **options: Unpack[Options]
+    problem: Problem, *, rtol: float = 0.05, batch: int | None = None, seed: int | None = 0, **options: Unpack[Options]
 ) -> Result:
     """Estimate `pf` from a kriging model, calling the true one only where its verdict is in doubt
     (Echard, Gayton & Lemaire 2011).
@@ -38,7 +38,8 @@ def adaptive_kriging(
     is within `rtol`, and stays so after a last round of true calls: near the limits, and far from
     all earlier runs. It suits a costly model with continuous responses and up to about ten
     variables. It can miss a small region of failure that leaves no trace at the points around it.
-    Without `max_evaluations` it stops after 400 calls.
+    Without `max_evaluations` it stops after 400 calls. `batch` points are chosen at a time, for
+    parallel workers: by default one, or a solver's `workers`.
 
     >>> import betapoint as bp
     >>> problem = bp.Problem(
@@ -53,10 +54,11 @@ def adaptive_kriging(
     run = Run(problem, adaptive_kriging, options)
     run.needs_limits()
     rtol = checks.fraction("rtol", rtol)
-    learner = Learner(run, run.instance, read_seed(seed))
+    batch = None if batch is None else checks.whole("batch", batch, 1, 100)
+    learner = Learner(run, run.instance, read_seed(seed), batch)
     with run:
         if run.budget is None:
-            run.limit(_USUAL_CALLS)
+            run.limit(USUAL_CALLS)
         done = learner.refine(rtol)
         if not done:
             run.warn(
@@ -87,7 +89,7 @@ class Learner(Estimator):
 
     method = "adaptive_kriging"
 
-    def __init__(self, run: Run, instance: Instance, seed: int) -> None:
+    def __init__(self, run: Run, instance: Instance, seed: int, batch: int | None = None) -> None:
         super().__init__(run, instance, seed, 0)
         problem = run.problem
         names = list(dict.fromkeys(problem._model.responses[k.response] for k in problem._limits))
@@ -107,6 +109,7 @@ class Learner(Estimator):
         self._random = np.random.default_rng(seed)
         self._u = np.empty((len(self._axes), 0))
         self._aim = shifted(self._u.T, np.empty(0))
+        self._batch = batch or self._campaign.batch
         self.confirmed = False
 
     def _inputs(self, u: Array) -> Array:
@@ -125,9 +128,9 @@ class Learner(Estimator):
     def _scores(self, u: Array) -> Array:
         campaign, problem, x = self._campaign, self.run.problem, self._inputs(u)
         known = {}
-        for row, (name, fit), y in zip(campaign.rows, campaign.fits.items(), campaign.y, strict=True):
+        for row, (name, fit) in zip(campaign.rows, campaign.fits.items(), strict=True):
             values, errors = cast(Kriging, fit)._with_errors(x[campaign.inputs[name]])
-            known[row] = values, errors, self._validity(u, np.isfinite(y))
+            known[row] = values, errors, self._validity(u, np.isfinite(campaign.y[row]))
         scores = np.empty((2, len(problem._limits) + 1, u.shape[1]))
         for k, limit in enumerate(problem._limits):
             values, errors, valid = known[limit.response]
@@ -244,7 +247,7 @@ class Learner(Estimator):
             if self._precise(rtol):
                 self._confirm(rtol)
             else:
-                self._draw(max(self.run.workers, count // 30, 1))
+                self._draw(max(self._batch, count // 30))
             if self.samples == count:
                 break
         # A last, large sample, which took no part in the decision to stop.
