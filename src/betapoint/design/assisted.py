@@ -65,7 +65,8 @@ class _Refinement(Generic[R]):
 
     def conclude(self) -> R:
         campaign, size = self.campaign, len(self.campaign.active)
-        most = max(min(10 * (size + 1), campaign.room * 3 // 4), size + 2)
+        wide = self.options.get("anneal") or self.options.get("starts", 1) > 1
+        most = max(min(6 * size + (16 if wide else 6), campaign.room * 3 // 4), size + 2)
         campaign.fill(min(4 * (size + 1), most), self.random)
         campaign.explore(_ROUGHLY, most, self.random)
         quick = {} if self.options.get("correct") else {"check": False}

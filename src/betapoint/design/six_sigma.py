@@ -12,6 +12,7 @@ from betapoint._types import Array
 from betapoint.analysis.estimator import read_seed
 from betapoint.analysis.sigma import Sigma, sigma
 from betapoint.analysis.taylor import needs_moments
+from betapoint.design.assisted import assisted
 from betapoint.design.check import Check, Target
 from betapoint.design.correction import checked, read_correct
 from betapoint.design.driver import Driver, Outcome, unmet
@@ -43,6 +44,7 @@ def six_sigma(
     anneal: bool = False,
     check: bool | int | None = None,
     correct: bool = False,
+    surrogate: str | None = None,
     seed: int | None = 0,
     **options: Unpack[Options],
 ) -> DesignResult:
@@ -63,6 +65,8 @@ def six_sigma(
     with a warning if it misses; `correct` searches again until it does not. A target out of reach
     gives the status "infeasible" and the design with the best `worst_level`.
 
+    `surrogate="kriging"` searches on a fit to a costly model, and confirms the design on the model.
+
     >>> import betapoint as bp
     >>> problem = bp.Problem(
     ...     design={"t": bp.Design(9, 1, 20)},
@@ -73,6 +77,8 @@ def six_sigma(
     >>> round(bp.six_sigma(problem, minimize="t", k=3).design["t"], 6)
     5.3
     """
+    if surrogate is not None:
+        return assisted(six_sigma, locals())
     run, seed = Run(problem, six_sigma, options), read_seed(seed)
     named = {"level": level, "k": k, "reliability": reliability}
     given = {name: value for name, value in named.items() if value is not None}

@@ -136,7 +136,9 @@ class Learner(Estimator):
             values, errors, valid = known[limit.response]
             with np.errstate(over="ignore"):
                 score = limit.sign * (values - limit.bound) / errors
-            scores[:, k] = np.maximum(score, -valid), np.minimum(score, valid)
+            # No run is spent on the edge of an invalid region that fails anyway, so a sure failure
+            # must be well clear of it.
+            scores[:, k] = np.maximum(score, -valid / 3), np.minimum(score, valid)
         cuts = (scores[:, list(cut)].max(axis=1) for cut in problem._cut_sets)
         scores[:, -1] = next(cuts)
         for cut in cuts:
@@ -182,7 +184,6 @@ class Learner(Estimator):
         from scipy.special import ndtr
 
         u, weights, scores = self._latest
-        # Whether an invalid point would have failed anyway does not move the estimate.
         doubts = weights * (ndtr(-np.abs(scores[1, -1])) + 1e-9 / (1 + np.abs(scores[1, -1]).clip(0, 1e9)))
         u = u[:, self._random.choice(len(doubts), 256, p=doubts / doubts.sum())]
         gaps = squared_distances(u, self._u).min(axis=1) + 1e-100
