@@ -84,6 +84,7 @@ __all__ = [
     "TruncatedNormal",
     "Uniform",
     "Weibull",
+    "adaptive_kriging",
     "allocate_tolerances",
     "allowable_load",
     "analyze",

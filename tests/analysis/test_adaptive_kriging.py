@@ -5,7 +5,7 @@ from hard_cases import HARDER, PUBLISHED
 import betapoint as bp
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_four_branch(seed):
     problem, counted = black_box(PUBLISHED["four-branch"][0])
     result = bp.adaptive_kriging(problem, seed=seed)

@@ -93,8 +93,8 @@ def fit_surrogate(
             campaign.explore(rtol, most, random)
             done = campaign.error <= rtol
             shortfall = (
-                f"After {campaign.count} runs the relative RMSE is {campaign.error:.3g}, not within "
-                f"rtol = {rtol:g}. Allow more with samples and max_evaluations."
+                f"After {campaign.count} runs the relative RMSE is {campaign.error:.3g}, not "
+                f"within rtol = {rtol:g}. Allow more with samples and max_evaluations."
             )
         if not done:
             run.warn(shortfall)

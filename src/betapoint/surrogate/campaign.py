@@ -35,7 +35,9 @@ def design_box(run: Run, reach: float) -> Array:
         moves = problem._space.followers[name] or problem._model.used[len(problem.variables) + i]
         if name in run.at or not moves:
             continue
-        ranges[i] = (min(item.choices), max(item.choices)) if item.choices else (item.lower, item.upper)
+        ranges[i] = (
+            (min(item.choices), max(item.choices)) if item.choices else (item.lower, item.upper)
+        )
         if None in ranges[i]:
             raise ProblemError(
                 f"design.{name}: a surrogate is fitted over its range, so give it lower and upper, "
@@ -61,7 +63,11 @@ def worth_fitting(run: Run) -> list[str]:
     called = {name for stage in model.stages for name in stage.call.outputs}
     count = len(model.variables)
     chosen = [name for name in model.responses if name in called]
-    return chosen or [name for name in model.responses if model.uses([name])[:count].any()] or list(model.responses)
+    return (
+        chosen
+        or [name for name in model.responses if model.uses([name])[:count].any()]
+        or list(model.responses)
+    )
 
 
 class Campaign:
@@ -87,7 +93,9 @@ class Campaign:
         self.x, self.y = np.empty((len(box), 0)), np.empty((len(model.responses), 0))
         self.fits: dict[str, Surrogate] = {}
         # The fewest points to run together: enough to keep a solver's workers busy.
-        self.batch: int = max(getattr(item, "workers", 1) or 1 for item in run.problem.responses.values())
+        self.batch: int = max(
+            getattr(item, "workers", 1) or 1 for item in run.problem.responses.values()
+        )
 
     @property
     def count(self) -> int:
@@ -106,7 +114,9 @@ class Campaign:
             model, run, split = self.run.problem._model, self.run, evaluator.variables
             y = np.column_stack(
                 [
-                    model.evaluator(point[split:].copy(), run.meter, run.memory, run).value(point[:split].copy())
+                    model.evaluator(point[split:].copy(), run.meter, run.memory, run).value(
+                        point[:split].copy()
+                    )
                     for point in x.T
                 ]
             )
@@ -132,7 +142,9 @@ class Campaign:
     def doubt(self, x: Array) -> Array:
         """Larger where a run would tell more of some response."""
         fits = self.fits.items()
-        return np.asarray(np.max([f._doubt(f._runs.scaled(x[self.inputs[k]])) for k, f in fits], axis=0))
+        return np.asarray(
+            np.max([f._doubt(f._runs.scaled(x[self.inputs[k]])) for k, f in fits], axis=0)
+        )
 
     def _placed(self, z: Array) -> Array:
         """Points from the active inputs' places between -1 and 1, on each variable's choices."""

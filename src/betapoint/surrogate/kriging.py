@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from betapoint._core.kriging import Process
 
 MOST_POINTS = 5000
+_FEW = 40  # points, below which the likelihood often has several peaks
 _THETAS = math.log(1e-7), math.log(300)
 # The log likelihood that noise must gain for each factor of e in its variance. So values are
 # interpolated unless they give good reason not to be.
@@ -58,8 +59,7 @@ class Kriging(Surrogate):
         from scipy.optimize import minimize
 
         process, (size, count) = self._process, self._z.shape
-        least = math.log((20 + count) * EPSILON)
-        bounds = [_THETAS] * size + [(least, math.log(self._most_noise))]
+        least, most = math.log((20 + count) * EPSILON), math.log(self._most_noise)
 
         def cost(logs: Array) -> float:
             unlikely = process.condition(np.exp(logs[:-1]), math.exp(logs[-1]))
@@ -77,18 +77,23 @@ class Kriging(Surrogate):
             thetas = np.log(np.geomspace(0.01, 100, 7) / size)
             return min((np.r_[[theta] * size, noise] for theta in thetas), key=cost)
 
-        starts = [even(math.log(1e-10))]
-        if like:
-            starts = [min(starts[0], np.log(np.r_[like._theta, like._process.nugget]), key=cost)]
+        def search(start: Array, noise: float) -> Array:
+            bounds = [_THETAS] * size + [(least, noise)]
+            stop: Any = {"ftol": 1e-6, "gtol": 1e-4, "maxfun": 100, "maxls": 6}
+            found = minimize(
+                with_slopes, start, jac=True, method="L-BFGS-B", bounds=bounds, options=stop
+            )
+            return min(start, found.x, key=cost)
+
+        best = even(least + 5)
         if self._y.any():
-            # Noise may be what the runs need, and it smooths away poor local optima too.
-            starts += [even(math.log(min(self._most_noise, 1e-3)))] if not like or count < 60 else []
-            stop = {"ftol": 1e-6, "gtol": 1e-4, "maxfun": 100, "maxls": 6}
-            starts += [
-                minimize(with_slopes, start, jac=True, method="L-BFGS-B", bounds=bounds, options=stop).x  # type: ignore[call-overload]
-                for start in starts
-            ]
-        best = min(starts, key=cost)
+            # Some noise smooths the likelihood, but can also swallow an input whose effect is
+            # slight. So a search without any follows, with every input given a chance.
+            last = np.log(np.r_[like._theta, like._process.nugget]) if like else None
+            noisy = search(even(min(most, -7)) if last is None else min(best, last, key=cost), most)
+            lifted = np.r_[np.maximum(noisy[:-1], noisy[:-1].max() - 7), least]
+            starts = [lifted, even(least)] if count < _FEW else [lifted]
+            best = min(noisy, *(search(start, least) for start in starts), key=cost)
         self._restore({"theta": np.exp(best[:-1]), "nugget": math.exp(best[-1])})
 
     def _settings(self) -> dict[str, Any]:
@@ -140,7 +145,9 @@ class Kriging(Surrogate):
         for point, weight in zip(self._z.T * roots, self._process.weights, strict=True):
             exponent = literal(0.0)
             for node, place in zip(stretched, point, strict=True):
-                exponent = apply("sub", exponent, apply("square", apply("sub", node, literal(place))))
+                exponent = apply(
+                    "sub", exponent, apply("square", apply("sub", node, literal(place)))
+                )
             total = apply("add", total, apply("mul", apply("exp", exponent), literal(weight)))
         return total
 

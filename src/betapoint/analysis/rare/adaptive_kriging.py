@@ -29,7 +29,12 @@ _FURTHEST = 8.0  # in standard normal space
 
 
 def adaptive_kriging(
-    problem: Problem, *, rtol: float = 0.05, batch: int | None = None, seed: int | None = 0, **options: Unpack[Options]
+    problem: Problem,
+    *,
+    rtol: float = 0.05,
+    batch: int | None = None,
+    seed: int | None = 0,
+    **options: Unpack[Options],
 ) -> Result:
     """Estimate `pf` from a kriging model, calling the true one only where its verdict is in doubt
     (Echard, Gayton & Lemaire 2011).
@@ -151,7 +156,9 @@ class Learner(Estimator):
         if valid.all():
             return np.array(np.inf)
         squares = squared_distances(self._u, u) + 1e-100
-        return np.asarray(_SURE * np.log(squares[~valid].min(axis=0) / squares[valid].min(axis=0)) / math.log(9))
+        return np.asarray(
+            _SURE * np.log(squares[~valid].min(axis=0) / squares[valid].min(axis=0)) / math.log(9)
+        )
 
     def _population(self, count: int) -> _Population:
         """From normals at the regions that may fail, and wide ones that look for others."""
@@ -168,7 +175,10 @@ class Learner(Estimator):
 
     def _sample(self, count: int) -> None:
         each, parts = min(count, 4 * _LEARNING), math.ceil(count / (4 * _LEARNING))
-        self._sums, self._size = np.zeros((2, 3, 2, len(self.run.problem._limits) + 1)), each * parts
+        self._sums, self._size = (
+            np.zeros((2, 3, 2, len(self.run.problem._limits) + 1)),
+            each * parts,
+        )
         for _ in range(parts):
             self._latest = self._population(each)
             self._sums += self._latest.sums() / parts
@@ -184,7 +194,9 @@ class Learner(Estimator):
         from scipy.special import ndtr
 
         u, weights, scores = self._latest
-        doubts = weights * (ndtr(-np.abs(scores[1, -1])) + 1e-9 / (1 + np.abs(scores[1, -1]).clip(0, 1e9)))
+        doubts = weights * (
+            ndtr(-np.abs(scores[1, -1])) + 1e-9 / (1 + np.abs(scores[1, -1]).clip(0, 1e9))
+        )
         u = u[:, self._random.choice(len(doubts), 256, p=doubts / doubts.sum())]
         gaps = squared_distances(u, self._u).min(axis=1) + 1e-100
         worth = np.exp(-np.minimum(squared_distances(u, u) / gaps[:, None], 50)).sum(axis=1)
@@ -264,9 +276,7 @@ class Learner(Estimator):
 
     def warn(self) -> None:
         self.warn_of_invalid()
-        checked = (
-            "The last of them confirmed it" if self.confirmed else "It has not been confirmed"
-        )
+        checked = "The last of them confirmed it" if self.confirmed else "It has not been confirmed"
         self.run.warn(
             f"This rests on a kriging surrogate of {self.samples} runs of the model. {checked}, "
             "and the interval includes the uncertainty that it sees in itself."
