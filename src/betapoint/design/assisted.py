@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import fields
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -184,13 +184,9 @@ class _Refinement(Generic[R]):
         for sentence in found.warnings:
             if not sentence.startswith(about):
                 run.warn(sentence)
-        result = replace(
-            found,
-            status=status,
-            evaluations=run.meter.evaluations,
-            invalid=run.meter.invalid,
-            warnings=tuple(dict.fromkeys(run.notes.values())),
-        )
+        runs_own = ("method", "evaluations", "invalid", "warnings")
+        values = {f.name: getattr(found, f.name) for f in fields(found) if f.name not in runs_own}
+        result = run.result(type(found), **values | {"status": status})
         if found.status not in ("converged", "infeasible"):
             raise ConvergenceError(f"{run.name}: the search failed on its surrogate.", result)
         return result
