@@ -33,7 +33,7 @@ def test_a_design_variable_that_the_model_reads():
         responses={"stress": bp.BlackBox(lambda load, t: load / t**2), "g": "2 - stress"},
         limits={"g": {"lower": 0}},
     )
-    result = bp.six_sigma(problem, minimize="t", k=3, surrogate="kriging", check=False)
+    result = bp.rbdo(problem, minimize="t", beta=3, surrogate="kriging", check=False)
     assert (result.status, result.evaluated_as["g"]) == ("converged", "formula")
     assert result.design["t"] == pytest.approx(6.5**0.5, rel=1e-3)
 

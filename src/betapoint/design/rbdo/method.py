@@ -10,6 +10,7 @@ import numpy as np
 
 from betapoint._core import normal
 from betapoint._types import Array
+from betapoint.design.assisted import assisted
 from betapoint.design.check import Check
 from betapoint.design.correction import checked, read_correct
 from betapoint.design.driver import Outcome, unmet
@@ -46,6 +47,7 @@ def rbdo(
     check: bool | int | None = None,
     starts: int = 1,
     anneal: bool = False,
+    surrogate: str | None = None,
     seed: int | None = 0,
     **options: Unpack[Options],
 ) -> RbdoResult:
@@ -65,6 +67,8 @@ def rbdo(
     status "infeasible" and the design that comes closest. The search is local, unless `starts`
     or `anneal` widens it.
 
+    `surrogate="kriging"` searches on a fit to a costly model, and confirms the design on the model.
+
     >>> import betapoint as bp
     >>> problem = bp.Problem(
     ...     design={"t": bp.Design(20, 1, 50)},
@@ -75,6 +79,8 @@ def rbdo(
     >>> round(bp.rbdo(problem, minimize="t", beta=3).design["t"], 3)
     25.0
     """
+    if surrogate is not None:
+        return assisted(rbdo, locals())
     run = Run(problem, rbdo, options)
     run.needs_limits()
     objective, betas = Objective(problem, minimize, maximize), read_targets(run, beta, reliability)
