@@ -49,6 +49,14 @@ def test_two_sides_do_not_overlap():
     assert bp.form(clutch()).pf == pytest.approx(0.0018210 + 1 - 0.9991146, abs=2e-7)
 
 
+def test_narrow_window_whose_planes_cross():
+    """Swan's (1997) thin film, with uniform tolerances and a window of 85 +- 0.01 ohm."""
+    sizes = {"A": (26.63, 1), "B": (17.5, 0.67), "C": (6, 0.33)}
+    variables = {name: bp.Uniform(nominal=m, tolerance=t) for name, (m, t) in sizes.items()}
+    problem = single("87*log(5.98*A/(0.8*B + C))/sqrt(4.504539)", 84.99, 85.01, **variables)
+    assert 1 - bp.form(problem).pf == pytest.approx(0.004976, abs=1e-5)
+
+
 def test_truss_is_low_and_says_so():
     result = bp.form(truss())
     assert result.beta == pytest.approx(2.574488, abs=1e-6)

@@ -6,6 +6,7 @@ modules = [
   'tape',
   'program',
   'evaluator',
+  'native',
   'marginal',
   'transform',
   'points',

@@ -14,6 +14,7 @@ from betapoint._core.batch import search_each
 from betapoint._core.evaluator import Evaluator
 from betapoint._core.transform import Transform
 from betapoint._types import Array
+from betapoint.analysis.design_point.planes import facing_apart
 from betapoint.analysis.system import system_chance
 from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, located
 from betapoint.frozen import Frozen
@@ -154,8 +155,9 @@ class Batch:
             self._beta[-1] = self._overall[-1] = self._beta[0]
             return
         for i in indices:
-            alphas = self._alpha[:, i]
-            beta = system_chance(self._beta[:-1, i].tolist(), alphas @ alphas.T, cut_sets)["beta"]
+            betas = self._beta[:-1, i].tolist()
+            alphas = facing_apart(self._alpha[:, i], betas, self._run.problem._limits)
+            beta = system_chance(betas, alphas @ alphas.T, cut_sets)["beta"]
             self._beta[-1, i] = self._overall[-1, i] = beta
 
     def _spot_check(self, indices: Array) -> bool:

@@ -14,6 +14,7 @@ from betapoint._types import Array
 from betapoint.analysis.design_point.locate import MOST_POINTS
 from betapoint.analysis.design_point.located import Located
 from betapoint.analysis.system import system_chance
+from betapoint.model.limits import Limit
 from betapoint.results import Chance, chance_of_beta
 from betapoint.runner.run import Run
 
@@ -43,7 +44,25 @@ def chance_of_planes(
         for chosen in product(*(ways[limit] for limit in cut))
     ]
     alphas = np.array([point.alpha for point in planes])
+    alone = [k for k, found in enumerate(limits) if len(found.points) == 1]
+    numbers = [ways[k][0][0] for k in alone]
+    if numbers:
+        betas = [planes[k].beta for k in numbers]
+        alphas[numbers] = facing_apart(alphas[numbers], betas, [limits[k].limit for k in alone])
     return system_chance([point.beta for point in planes], alphas @ alphas.T, cuts)
+
+
+def facing_apart(alphas: Array, betas: Sequence[float], limits: Sequence[Limit]) -> Array:
+    """A response's two sides are never broken together, though their planes may cross.
+
+    So the less likely side's plane is turned parallel to the other's.
+    """
+    turned = alphas.copy()
+    for k in range(1, len(limits)):
+        if limits[k].response == limits[k - 1].response:
+            likelier, other = (k - 1, k) if betas[k - 1] <= betas[k] else (k, k - 1)
+            turned[other] = -alphas[likelier]
+    return turned
 
 
 def warn_of_shape(run: Run, found: Located, chance: Chance) -> None:

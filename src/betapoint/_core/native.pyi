@@ -1,0 +1,5 @@
+from betapoint._types import Array
+
+MOST_SCALARS: int
+
+def call_each(capsule: object, form: str, arguments: Array) -> Array: ...

@@ -1,0 +1,63 @@
+"""Responses given as C functions: a scipy.LowLevelCallable, a Numba cfunc or a ctypes function."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from betapoint._core.native import MOST_SCALARS, call_each
+from betapoint._types import Array
+from betapoint.errors import ProblemError
+from betapoint.model.functions import EPSILON, function_call
+from betapoint.workers import Workers
+
+_FORMS = {"double (int, double *)": "array", "double (int, double *, void *)": "array and data"}
+
+
+@dataclass(frozen=True)
+class NativeCall:
+    pointer: Any  # a LowLevelCallable
+    source: object  # keeps the machine code alive
+    form: str
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    mode: str = "native"
+    precision: float = EPSILON
+
+    def evaluate(self, arguments: Array, workers: Workers) -> Iterator[Array]:
+        # A LowLevelCallable is a tuple that starts with its capsule, and hides that from indexing.
+        yield call_each(tuple.__getitem__(self.pointer, 0), self.form, arguments)[None]
+
+
+def is_native(given: object) -> bool:
+    ctypes = sys.modules.get("ctypes")
+    by_ctypes = ctypes is not None and isinstance(given, ctypes._CFuncPtr)
+    return by_ctypes or type(given).__name__ in ("LowLevelCallable", "CFunc")
+
+
+def native_call(name: str, given: Any, known: Collection[str], plain: Sequence[str]) -> NativeCall:
+    """An array holds all the `plain` inputs in order. So do single values, unless Numba has their
+    names."""
+    from scipy import LowLevelCallable
+
+    try:
+        pointer: Any = LowLevelCallable(getattr(given, "ctypes", given))
+    except (TypeError, ValueError, AttributeError):
+        raise ProblemError("set the C function's argtypes and restype first.") from None
+    signature = pointer.signature.replace("const ", "")
+    if signature in _FORMS:
+        return NativeCall(pointer, given, _FORMS[signature], tuple(plain), (name,))
+    count = signature.count(",") + 1
+    if signature != f"double ({', '.join(['double'] * count)})" or count > MOST_SCALARS:
+        raise ProblemError(
+            f"a C function must be {' or '.join(_FORMS)}, or take up to {MOST_SCALARS} doubles "
+            f'and return one; got "{signature}".'
+        )
+    inputs = tuple(plain)
+    if hasattr(given, "__wrapped__"):
+        inputs = function_call(name, given.__wrapped__, known, plain).inputs
+    if len(inputs) != count:
+        raise ProblemError(f"the C function takes {count} values, but has {len(inputs)} inputs.")
+    return NativeCall(pointer, given, "values", inputs, (name,))
