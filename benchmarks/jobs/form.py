@@ -1,9 +1,10 @@
 """One FORM search, from a prepared problem to the result."""
 
+import numpy as np
 import openturns as ot
 import peers
 import pystra
-from cases import short_column
+from cases import short_column, single
 from harness import compare
 
 import betapoint as bp
@@ -40,11 +41,46 @@ def column_in_pystra():
     return search
 
 
+def lognormals(count):
+    """A weighted sum of squares, so that the search has to iterate."""
+    weights = 1 + np.arange(count) % 7 / 7
+    bound = 1.01 * weights.sum() + 3.5 * 0.2 * np.linalg.norm(weights)
+    formula = f"{bound} - (" + " + ".join(f"{w}*x{i}**2" for i, w in enumerate(weights)) + ")"
+    return formula, single(formula, **{f"x{i}": bp.LogNormal(1, 0.1) for i in range(count)})
+
+
 def run():
-    problem = short_column()
+    problem, openturns = short_column(), column_in_openturns()
     compare(
         "One FORM search, short column (beta)",
         (lambda: bp.form(problem, starts=1).beta, 1),
-        {"OpenTURNS": (column_in_openturns(), 1), "Pystra": (column_in_pystra(), 1)},
-        {"OpenTURNS": 50},
+        {"OpenTURNS": (openturns, 1), "Pystra": (column_in_pystra(), 1)},
+        {"OpenTURNS": 150},
+    )
+    at = {"h": np.linspace(15, 40, 10_000)}
+    compare(
+        "The same in a batch of 10,000 heights (the first one's beta)",
+        (lambda: bp.form(problem, at=at, threads=1).beta[0], 10_000),
+        {"OpenTURNS": (openturns, 1)},
+        {"OpenTURNS": 500},
+        "search",
+    )
+    formula, wide = lognormals(1000)
+    marginal = ot.LogNormalMuSigma(1, 0.1).getDistribution()
+    distribution = peers.joint(dict.fromkeys(wide.variables, marginal))
+    # A Python function with its own gradient is OpenTURNS' quickest for so many variables.
+    weights, bound = 1 + np.arange(1000) % 7 / 7, float(formula.split()[0])
+    function = ot.PythonFunction(
+        1000,
+        1,
+        lambda x: [bound - weights @ np.square(x)],
+        gradient=lambda x: (-2 * weights * x)[:, None],
+    )
+    output = ot.CompositeRandomVector(function, ot.RandomVector(distribution))
+    event, start = ot.ThresholdEvent(output, ot.LessOrEqual(), 0), distribution.getMean()
+    compare(
+        "One FORM search, 1,000 lognormals (beta)",
+        (lambda: bp.form(wide, starts=1).beta, 1),
+        {"OpenTURNS": (lambda: peers.form(event, start).getGeneralisedReliabilityIndex(), 1)},
+        {"OpenTURNS": 300},
     )

@@ -1,9 +1,9 @@
 """Four moments of sqrt(sum(x[i]*x[(i + 1) % n])) on a 3^14 grid, on one thread."""
 
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
-from harness import compare
+from harness import compare, duration, race, show
 
 import betapoint as bp
 
@@ -45,7 +45,7 @@ def run():
         "3^14 grid, four moments (the answer is the kurtosis)",
         (kurtosis(problem, 1), points),
         {"broadcast NumPy": (lambda: broadcast(14)[3], points)},
-        {"broadcast NumPy": 15},
+        {"broadcast NumPy": 30},
         "point",
     )
     larger = ring(17)
@@ -55,3 +55,20 @@ def run():
         {"one thread": (kurtosis(larger, 1), 3**17)},
         unit="point",
     )
+    by_parts()
+
+
+def by_parts():
+    variables = {f"x{i}": bp.LogNormal(1 + i % 5, 0.1) for i in range(1000)}
+    products = " + ".join(f"x{2 * i}*x{2 * i + 1}" for i in range(150))
+    problems = {
+        "Whole 3^16 grid of the ring": ring(16),
+        "1,000-part stack-up": bp.Problem(variables=variables, responses={"y": "+".join(variables)}),
+        "A factor times a sum of 150 products": bp.Problem(
+            variables=dict(list(variables.items())[:301]), responses={"y": f"x300*({products})"}
+        ),
+    }
+    seconds = race({k: partial(bp.full_factorial, p, threads=1) for k, p in problems.items()})
+    whole = next(iter(seconds.values()))
+    rows = [(name, duration(time), f"{time / whole:.2f}") for name, time in seconds.items()]
+    show("Exact moments by parts", ("", "time", "share of the grid's; the target is under 1"), rows)

@@ -11,10 +11,12 @@ from cases import clutch
 from harness import compare, race, show, verdict
 
 import betapoint as bp
+from betapoint._core import cpu
 
 LOWER, UPPER = math.radians(5), math.radians(9)
 MEANS = np.array([55.29, 22.86, 22.86, 101.6])
 STDS = np.array([0.0793, 0.0043, 0.0043, 0.0793])
+HALF_WIDTH, RAYLEIGH_START, RAYLEIGH_SCALE = 0.0793 * math.sqrt(11), 101.44829447, 0.1210435
 BLOCK = 8192  # the fastest size for NumPy: its arrays stay in the second-level cache
 OURS, THEIRS = 2**24, 2**21
 
@@ -24,6 +26,12 @@ def all_normal(rng):
     x *= STDS[:, None]
     x += MEANS[:, None]
     return x
+
+
+def beta_and_rayleigh(rng):
+    x2, x3 = rng.normal(22.86, 0.0043, (2, BLOCK))
+    x1 = 55.29 - HALF_WIDTH + 2 * HALF_WIDTH * rng.beta(5, 5, BLOCK)
+    return x1, x2, x3, RAYLEIGH_START + rng.rayleigh(RAYLEIGH_SCALE, BLOCK)
 
 
 def in_numpy(draw):
@@ -78,14 +86,35 @@ def in_openturns(draw, blocks=THEIRS // BLOCK):
     return failures / count
 
 
-def peak_megabytes(samples):
+def peak_megabytes(samples, sampling):
     code = (
         "import sys; sys.path[:] = sys.argv[1:]; import betapoint as bp, cases;"
-        f"bp.monte_carlo(cases.clutch(normal=True), samples={samples});"
+        f"bp.monte_carlo(cases.clutch(normal=True), samples={samples}, sampling={sampling!r});"
         "print(next(l for l in open('/proc/self/status') if 'VmHWM' in l).split()[1])"
     )
     output = subprocess.check_output([sys.executable, "-c", code, *sys.path])
     return int(output) / 1024
+
+
+def skewed_clutch():
+    problem = clutch()
+
+    def ours(sampling):
+        return lambda: bp.monte_carlo(problem, samples=OURS, sampling=sampling, threads=1).pf
+
+    peer = {"NumPy": (lambda: in_numpy(beta_and_rayleigh), THEIRS)}
+    title = "Monte Carlo, beta and Rayleigh clutch (pf)"
+    compare(title, (ours("random"), OURS), peer, {"NumPy": 7}, "sample")
+    marginals = [
+        ot.Beta(5, 5, 55.29 - HALF_WIDTH, 55.29 + HALF_WIDTH),
+        *[ot.Normal(22.86, 0.0043)] * 2,
+        ot.Rayleigh(RAYLEIGH_SCALE, RAYLEIGH_START),
+    ]
+    count = 2**17
+    centred = ot.LHSExperiment(ot.JointDistribution(marginals), count, True, False)
+    peer = {"OpenTURNS": (lambda: in_openturns(centred.generate, 1), count)}
+    title = "Descriptive sampling, same clutch (pf)"
+    compare(title, (ours("descriptive"), OURS), peer, {"OpenTURNS": 50}, "sample")
 
 
 def run():
@@ -103,17 +132,22 @@ def run():
             "Numba": (in_numba, THEIRS),
             "OpenTURNS": (lambda: in_openturns(lambda: normal.getSample(BLOCK)), THEIRS),
         },
-        {"NumPy": 5, "Numba": 3, "OpenTURNS": 12},
+        {"NumPy": 8, "Numba": 5, "OpenTURNS": 20},
         "sample",
     )
+    widest = cpu.level()
+    if widest == "avx512":
+        cpu.force("avx2")
+        peer = {"NumPy": (lambda: in_numpy(all_normal), THEIRS)}
+        compare("The same, with betapoint alone held to AVX2", (ours, OURS), peer, {"NumPy": 3}, "sample")
+        cpu.force(widest)
+    skewed_clutch()
     seconds = race({1: ours, 2: lambda: ours(2)})
     gain = seconds[1] / seconds[2]
     rows = [("Two threads against one", f"{gain:.2f}x", verdict(gain, 1.8))]
     if sys.platform == "linux":
-        for samples in (1e6, 1e9):
-            peak = peak_megabytes(samples)
+        for samples, sampling in ((1e6, "random"), (1e9, "random"), (1e9, "descriptive")):
+            peak = peak_megabytes(samples, sampling)
             target = f"150 MB {'met' if peak < 150 else 'MISSED'}"
-            rows.append(
-                (f"Peak memory of the process, {samples:.0e} samples", f"{peak:.1f} MB", target)
-            )
+            rows.append((f"Peak memory, {samples:.0e} {sampling}", f"{peak:.1f} MB", target))
     show("Monte Carlo: threads and memory", ("", "measured", "target"), rows)

@@ -1,0 +1,115 @@
+"""Threads, forks, C functions, the cost of importing, and the manual's service."""
+
+import ctypes
+import ctypes.util
+import gc
+import json
+import math
+import multiprocessing
+import re
+import sys
+import threading
+import tracemalloc
+import urllib.request
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from cases import changed, clutch, short_column, single
+from scipy import LowLevelCallable
+from scipy.stats import norm
+
+import betapoint as bp
+
+DOUBLES = ctypes.POINTER(ctypes.c_double)
+SHARED = clutch()
+
+
+def both(seed):
+    return bp.form(SHARED).beta, bp.monte_carlo(SHARED, samples=600_000, seed=seed, threads=2).pf
+
+
+def test_threads_share_a_fresh_problem():
+    problem = clutch()
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(lambda _: bp.form(problem, starts=1), range(400)))
+    assert all(result == found[0] for result in found)
+    assert found[0].limits["y.lower"].beta == pytest.approx(2.907605, abs=1e-6)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="fork is Linux's")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_fork_after_threaded_work():
+    here = both(1)
+    assert not [t for t in threading.enumerate() if t.name.startswith("betapoint")]
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(both, [1]).get(timeout=120) == here
+
+
+def test_calls_leave_nothing_behind():
+    problem = short_column()
+
+    def held_after(calls):
+        for k in range(calls):
+            bp.form(problem, at={"h": 15 + k / 100}, starts=1)
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        before = held_after(50)
+        assert held_after(1000) - before < 8000  # less than one pointer a call
+    finally:
+        tracemalloc.stop()
+
+
+def test_function_of_the_c_library():
+    hypot = ctypes.CDLL(ctypes.util.find_library("m")).hypot
+    hypot.argtypes, hypot.restype = [ctypes.c_double] * 2, ctypes.c_double
+    formula = single("hypot(a, b)", None, 7, a=bp.Normal(3, 1), b=bp.Normal(4, 1))
+    problem = changed(formula, responses={"g": LowLevelCallable(hypot)})
+    result = bp.monte_carlo(problem, threads=2)
+    assert (result.pf, result.evaluated_as) == (bp.monte_carlo(formula).pf, {"g": "native"})
+    assert result == bp.monte_carlo(problem, threads=1)
+    assert bp.form(problem).beta == pytest.approx(2)
+
+
+def test_array_and_data():
+    @ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int, DOUBLES, ctypes.c_void_p)
+    def margin(n, x, data):
+        return ctypes.cast(data, DOUBLES)[0] * x[0] - x[n - 1]
+
+    gain = ctypes.c_double(2)
+    pointer = LowLevelCallable(margin, ctypes.cast(ctypes.pointer(gain), ctypes.c_void_p))
+    problem = changed(single("x", x=bp.Normal(5, 1)), responses={"g": pointer}, constants={"c": 4})
+    assert bp.form(problem, starts=1).pf == pytest.approx(norm.sf(3))
+    assert bp.form(problem, starts=1, at={"c": 6}).beta == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("types", "message"),
+    [((ctypes.c_int, ctypes.c_double), "must be"), ((ctypes.c_double,) * 3, "takes 2 values")],
+)
+def test_wrong_signature(types, message):
+    with pytest.raises(bp.ProblemError, match=f"responses.g: .*{message}"):
+        single(ctypes.CFUNCTYPE(*types)(math.hypot), x=bp.Normal(0, 1))
+
+
+def test_numba_cfunc_by_names():
+    numba = pytest.importorskip("numba", reason="Numba is in the bench extra")
+    margin = numba.cfunc("float64(float64, float64)")(lambda S, R: R - S)
+    problem = single(margin, R=bp.Normal(10, 3), unused=bp.Normal(0, 1), S=bp.Normal(0, 4))
+    assert bp.form(problem).beta == pytest.approx(2)
+
+
+def test_the_manuals_service():
+    page = (Path(__file__).parents[1] / "docs" / "embedding.md").read_text()
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1].replace("=0.5)", "=60)"), names)
+    with names["serve"](0) as server:
+        thread = threading.Thread(target=server.handle_request)
+        thread.start()
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(f"http://127.0.0.1:{server.server_port}", b'{"h": 30}', 60) as reply:
+            assert json.load(reply)["beta"] == bp.form(names["COLUMN"], at={"h": 30}).beta
+        thread.join()
