@@ -1,6 +1,8 @@
 # Each target sets up what it needs in $(VENV). Only Python and a C compiler are assumed.
 PYTHON ?= python3
 VENV ?= .venv
+DIST ?= dist
+KERNEL_TESTS ?= tests/core tests/model tests/analysis
 BIN := $(abspath $(VENV))/bin
 PIP := $(BIN)/python -m pip install --quiet
 SOURCES := meson.build meson.options $(shell find src -not -path '*/__pycache__*')
@@ -11,7 +13,7 @@ REQUIREMENTS = $(BIN)/python -c "import tomllib; t = tomllib.load(open('pyprojec
 	p = t['project']; print('ninja', *t['build-system']['requires'], *p['dependencies'], \
 	*p['optional-dependencies'].get('$*', []), sep='\n')"
 
-.PHONY: install demo test lint bench clean
+.PHONY: install demo test lint sanitize sdist bench clean
 .PRECIOUS: $(VENV)/needs-%
 
 install: $(VENV)/installed
@@ -28,6 +30,21 @@ lint: $(VENV)/needs-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint src/_core
 	$(BIN)/mypy
+
+# The kernels' tests, on a build with bounds checks and the address and undefined-behaviour
+# sanitizers. Python itself is not built with them, so their run time is loaded first.
+sanitize: $(VENV)/needs-dev
+	$(PIP) --no-build-isolation --no-deps --upgrade --target $(VENV)/checked \
+		-Cbuild-dir=$(VENV)/build-checked -Csetup-args=-Dchecked=true \
+		-Csetup-args=-Db_sanitize=address,undefined -Csetup-args=-Db_lundef=false .
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
+		ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=halt_on_error=1 PYTHONPATH=$(abspath $(VENV))/checked \
+		$(BIN)/python -m pytest -q --capture=sys $(KERNEL_TESTS)
+
+# From the last commit, into $(DIST).
+sdist: $(VENV)/needs-build
+	mkdir -p $(DIST)
+	$(BIN)/python -c "import mesonpy; mesonpy.build_sdist('$(DIST)')"
 
 # The OPENBLAS variables can pin NumPy to a slow kernel, which would flatter the ratios.
 bench: install $(VENV)/needs-dev $(VENV)/needs-bench

@@ -14,6 +14,7 @@ modules = [
   'tally',
 
   'pearson',
+  'pearson_front',
   'pearson_beta',
   'pearson_iv',
   'pearson_moments',
@@ -49,7 +50,7 @@ extension = {
   'c_args': ['-I' + numpy_include, '-DNPY_NO_DEPRECATED_API=NPY_2_0_API_VERSION'],
   'dependencies': [py.dependency(), cc.find_library('m', required: false)],
   'include_directories': core_include,
-  'override_options': ['optimization=2'],
+  'override_options': ['optimization=' + get_option('checked').to_string('0', '2')],
   'subdir': 'betapoint/_core',
   'install': true,
 }

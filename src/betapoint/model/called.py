@@ -16,6 +16,7 @@ from betapoint.model.functions import Call
 from betapoint.model.graph import plain_evaluator
 from betapoint.workers import Workers
 
+IN_BULK = ("vectorized", "native")  # the modes of calls that take many points cheaply
 # A call's outputs, by the number of its stage and the bytes of its arguments. One for each run.
 Memory = dict[tuple[int, bytes], Array]
 
@@ -40,7 +41,7 @@ class CalledEvaluator(PythonEvaluator):
     ) -> None:
         precision = max(stage.call.precision for stage in stages)
         variables = len(used) - len(parameters)
-        tiles = 64 if all(stage.call.mode == "vectorized" for stage in stages) else 4
+        tiles = 64 if all(stage.call.mode in IN_BULK for stage in stages) else 4
         super().__init__(
             variables, len(parameters), last.tape.responses, meter, precision, False, tiles
         )

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from betapoint._core.pearson import Curve
+from betapoint._core.pearson_front import Front
 from betapoint.errors import ProblemError
 from betapoint.model import shapes
-from betapoint.model.distribution import Distribution, Parameter
+from betapoint.model.distribution import Distribution
 from betapoint.model.shapes import Marginal
 
 
@@ -20,7 +21,7 @@ def _floats(values: ArrayLike) -> Any:
     return float(values) if isinstance(values, int | float) else np.asarray(values, dtype=float)
 
 
-class Pearson(Distribution):
+class Pearson(Front, Distribution):
     """The one distribution of Pearson's (1895) system that has these four moments.
 
     `kurtosis` is 3 for a normal distribution. Four moments do not fix a tail, so probabilities
@@ -34,15 +35,14 @@ class Pearson(Distribution):
     family = "pearson"
     _forms = ("mean std skewness kurtosis",)
 
-    def __init__(
-        self,
-        mean: Parameter | None = None,
-        std: Parameter | None = None,
-        skewness: Parameter | None = None,
-        kurtosis: Parameter | None = None,
-        **parameters: Any,
-    ) -> None:
-        super().__init__(mean, std, skewness=skewness, kurtosis=kurtosis, **parameters)
+    _read = Distribution.__init__
+
+    @cached_property
+    def _given(self) -> dict[str, Any]:  # type: ignore[override]
+        return dict(zip(self._forms[0].split(), self._four, strict=True))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return Distribution.__getstate__(self) | {"_given": self._given}
 
     def _build(self, p: dict[str, float]) -> Marginal:
         least = p["skewness"] ** 2 + 1
@@ -63,11 +63,11 @@ class Pearson(Distribution):
     def _standard(self, x: ArrayLike) -> Any:
         return (_floats(x) - self.mean) / self.std
 
-    def cdf(self, x: ArrayLike) -> Any:
-        return self._curve.cdf(self._standard(x)) if self.std else super().cdf(x)
+    def _cdf(self, x: ArrayLike) -> Any:
+        return self._curve.cdf(self._standard(x)) if self.std else Distribution.cdf(self, x)
 
-    def sf(self, x: ArrayLike) -> Any:
-        return self._curve.sf(self._standard(x)) if self.std else super().sf(x)
+    def _sf(self, x: ArrayLike) -> Any:
+        return self._curve.sf(self._standard(x)) if self.std else Distribution.sf(self, x)
 
     def pdf(self, x: ArrayLike) -> Any:
         return self._curve.pdf(self._standard(x)) / self.std if self.std else super().pdf(x)

@@ -17,7 +17,7 @@ from betapoint._core.program import Program, TapeEvaluator
 from betapoint._types import Array
 from betapoint.errors import ProblemError, located, unknown
 from betapoint.frozen import Frozen
-from betapoint.model.called import CalledEvaluator, Memory, Stage
+from betapoint.model.called import IN_BULK, CalledEvaluator, Memory, Stage
 from betapoint.model.fitted import Fitted
 from betapoint.model.formula import parse
 from betapoint.model.functions import (
@@ -29,6 +29,7 @@ from betapoint.model.functions import (
     function_call,
 )
 from betapoint.model.graph import ROUGH, Expression, Graph
+from betapoint.model.native import is_native, native_call
 from betapoint.solver.call import solver_call
 from betapoint.solver.solver import Solver
 from betapoint.workers import Workers
@@ -104,7 +105,12 @@ class Model:
     @property
     def costly(self) -> bool:
         """Some part of it is called point by point."""
-        return any(stage.call.mode != "vectorized" for stage in self.stages)
+        return any(stage.call.mode not in IN_BULK for stage in self.stages)
+
+    @property
+    def native(self) -> bool:
+        """It has calls, but only of C functions, which any thread may make."""
+        return {stage.call.mode for stage in self.stages} == {"native"}
 
     @property
     def work(self) -> int:
@@ -190,6 +196,8 @@ def _read(
             return given._expression
         if isinstance(given, Expression):
             return given
+        if is_native(given):
+            return native_call(name, given, known, plain)
         if isinstance(given, BlackBox) or callable(given):
             return function_call(name, given, known, plain)
         raise ProblemError(
