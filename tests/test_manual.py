@@ -1,6 +1,7 @@
 """The Python in the README and the manual runs, and their links lead somewhere."""
 
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -19,8 +20,9 @@ def blocks(page):
     return [code for skipped, code in found if not skipped]
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
 def test_code_runs(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "src" / "betapoint" / "examples", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     names = {"bp": bp, "problem": clutch()}  # for a page that starts without a problem of its own
     for code in blocks(page):

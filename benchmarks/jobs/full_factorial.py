@@ -63,7 +63,9 @@ def by_parts():
     products = " + ".join(f"x{2 * i}*x{2 * i + 1}" for i in range(150))
     problems = {
         "Whole 3^16 grid of the ring": ring(16),
-        "1,000-part stack-up": bp.Problem(variables=variables, responses={"y": "+".join(variables)}),
+        "1,000-part stack-up": bp.Problem(
+            variables=variables, responses={"y": "+".join(variables)}
+        ),
         "A factor times a sum of 150 products": bp.Problem(
             variables=dict(list(variables.items())[:301]), responses={"y": f"x300*({products})"}
         ),

@@ -139,7 +139,13 @@ def run():
     if widest == "avx512":
         cpu.force("avx2")
         peer = {"NumPy": (lambda: in_numpy(all_normal), THEIRS)}
-        compare("The same, with betapoint alone held to AVX2", (ours, OURS), peer, {"NumPy": 3}, "sample")
+        compare(
+            "The same, with betapoint alone held to AVX2",
+            (ours, OURS),
+            peer,
+            {"NumPy": 3},
+            "sample",
+        )
         cpu.force(widest)
     skewed_clutch()
     seconds = race({1: ours, 2: lambda: ours(2)})

@@ -75,6 +75,8 @@ def run():
     ]
     show("At that size and at ten times it", ("", "times", "time", "peak Python memory"), rows)
     statements = ("import numpy", "import betapoint", "from betapoint import Problem, form")
-    seconds = race({s: lambda s=s: subprocess.check_call([sys.executable, "-c", s]) for s in statements})
+    seconds = race(
+        {s: lambda s=s: subprocess.check_call([sys.executable, "-c", s]) for s in statements}
+    )
     rows = [(f"python -c '{statement}'", duration(time)) for statement, time in seconds.items()]
     show("Embedding", ("", "measured"), [*rows, many_calls()] if sys.platform == "linux" else rows)
