@@ -27,6 +27,7 @@ from betapoint.design.optimize import optimize
 from betapoint.design.rbdo.method import rbdo
 from betapoint.design.six_sigma import six_sigma
 from betapoint.design.taguchi import taguchi
+from betapoint.design.trade_off import trade_off
 from betapoint.design.yields.methods import allocate_tolerances, center_design, maximize_yield
 from betapoint.errors import BetapointError, ConvergenceError, ProblemError
 from betapoint.model.design_variable import Design
@@ -114,5 +115,6 @@ __all__ = [
     "subset_simulation",
     "taguchi",
     "taylor",
+    "trade_off",
     "worst_case",
 ]
