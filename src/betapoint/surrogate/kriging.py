@@ -43,6 +43,9 @@ class Kriging(Surrogate):
 
     kind = "kriging"
     _most_noise = 1.0  # as a share of the process's variance
+    # The log likelihood a point that noise must gain as well. A little noise flatters a smooth
+    # model too, whose interpolant nevertheless predicts better; real noise gains far more.
+    _evidence = 1 / 3
 
     @cached_property
     def _process(self) -> Process:
@@ -63,7 +66,7 @@ class Kriging(Surrogate):
 
         def cost(logs: Array) -> float:
             unlikely = process.condition(np.exp(logs[:-1]), math.exp(logs[-1]))
-            return (unlikely + _NOISE_PRICE * float(logs[-1])) / count
+            return float((unlikely + _NOISE_PRICE * logs[-1]) / count)
 
         def with_slopes(logs: Array) -> tuple[float, Array]:
             value = cost(logs)
@@ -83,7 +86,7 @@ class Kriging(Surrogate):
             found = minimize(
                 with_slopes, start, jac=True, method="L-BFGS-B", bounds=bounds, options=stop
             )
-            return min(start, found.x, key=cost)
+            return np.asarray(min(start, found.x, key=cost))
 
         best = even(least + 5)
         if self._y.any():
@@ -93,7 +96,9 @@ class Kriging(Surrogate):
             noisy = search(even(min(most, -7)) if last is None else min(best, last, key=cost), most)
             lifted = np.r_[np.maximum(noisy[:-1], noisy[:-1].max() - 7), least]
             starts = [lifted, even(least)] if count < _FEW else [lifted]
-            best = min(noisy, *(search(start, least) for start in starts), key=cost)
+            exact = min((search(start, least) for start in starts), key=cost)
+            evidence = self._evidence * (noisy[-1] > least + 1)
+            best = noisy if cost(noisy) + evidence < cost(exact) else exact
         self._restore({"theta": np.exp(best[:-1]), "nugget": math.exp(best[-1])})
 
     def _settings(self) -> dict[str, Any]:
@@ -156,3 +161,4 @@ class ExactKriging(Kriging):
     """For a model that is being refined, where a misfit must not be put down to noise."""
 
     _most_noise = 1e-8
+    _evidence = 0.0

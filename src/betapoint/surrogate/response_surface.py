@@ -62,7 +62,7 @@ class ResponseSurface(Surrogate):
         self._coefficients = given.reshape(len(self._terms))
 
     def _scaled_values(self, z: Array) -> Array:
-        return _columns(self._terms, z) @ self._coefficients
+        return np.asarray(_columns(self._terms, z) @ self._coefficients)
 
     def _left_out(self) -> Array:
         leverages = (np.linalg.qr(_columns(self._terms, self._z))[0] ** 2).sum(axis=1)

@@ -29,7 +29,7 @@ class Runs(NamedTuple):
 
     def unscaled(self, z: Array) -> Array:
         lower, upper = self.box.T[:, :, None]
-        return np.clip((lower + upper) / 2 + z * (upper - lower) / 2, lower, upper)
+        return np.asarray(np.clip((lower + upper) / 2 + z * (upper - lower) / 2, lower, upper))
 
     def merged(self) -> Runs:
         """Each repeated point once, with the mean of its values."""

@@ -86,7 +86,8 @@ class _Population(NamedTuple):
     def sums(self) -> Array:
         """As [mean or mean square, low or middle or high, sure or possible, limit]."""
         powers = np.c_[self.weights, self.weights**2] / len(self.weights)
-        return np.moveaxis([(self.scores <= cut) @ powers for cut in (-_SURE, 0, _SURE)], -1, 0)
+        sums = np.array([(self.scores <= cut) @ powers for cut in (-_SURE, 0, _SURE)])
+        return np.moveaxis(sums, -1, 0)
 
 
 class Learner(Estimator):
