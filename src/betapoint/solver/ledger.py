@@ -70,7 +70,7 @@ class Ledger:
     def _credit(self, path: Path) -> str:
         return (
             f"The journal {path.name} supplied {listing(self._outputs)} at {self.supplied:,} "
-            f"point{'s' * (self.supplied != 1)}, which still count as evaluations."
+            f"point{'s' * (self.supplied != 1)} of those counted as evaluations."
         )
 
     def _keep(self, point: Point, values: list[float]) -> None:
