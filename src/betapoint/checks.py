@@ -47,6 +47,8 @@ def fraction(name: str, value: object) -> float:
 
 def whole(name: str, value: object, least: int = 1, most: int = 2**62) -> int:
     """An integer, which may be written as 1e6."""
+    if type(value) is int and least <= value <= most:
+        return value
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral):
@@ -58,7 +60,7 @@ def whole(name: str, value: object, least: int = 1, most: int = 2**62) -> int:
 
 
 def flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if type(value) is not bool and not isinstance(value, np.bool_):
         raise ProblemError(f"{name} must be true or false, got {shown(value)}.")
     return bool(value)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, TypedDict
+from typing import Any, Self, TypedDict
 
 import numpy as np
 
@@ -18,6 +18,13 @@ NOTHING: Frozen[Any, Any] = Frozen()
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
+    @classmethod
+    def _of(cls, values: dict[str, Any]) -> Self:
+        """As `cls(**values)`, unchecked and five times as fast. It keeps `values`."""
+        record = object.__new__(cls)
+        object.__setattr__(record, "__dict__", values)  # the defaults are the class's attributes
+        return record
+
     def to_dict(self) -> dict[str, Any]:
         """The attributes by name, as strict JSON: what is missing or infinite is None."""
         return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}

@@ -97,12 +97,12 @@ class Model:
                 self._arguments[node] = arguments
                 leaves.append(node)
 
-    @property
+    @cached_property
     def compiled(self) -> bool:
         """It runs without Python: points are cheap, and derivatives exact."""
         return not self.stages
 
-    @property
+    @cached_property
     def costly(self) -> bool:
         """Some part of it is called point by point."""
         return any(stage.call.mode not in IN_BULK for stage in self.stages)

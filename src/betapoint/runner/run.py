@@ -108,7 +108,7 @@ class Run:
             self.meter.watch = options["cancel"] = self._watch
         self.memory: Memory = {}
         self._lasting: dict[Hashable, Any] = {}
-        self.notes = dict(zip(problem._notes, problem._notes, strict=True))
+        self.notes = {note: note for note in problem._notes} if problem._notes else {}
         self._pool = _pool(problem, options.get("threads"), options.get("executor"))
         progress = options.get("progress")
         if progress is not None and not callable(progress):
@@ -125,9 +125,11 @@ class Run:
     def __exit__(
         self, kind: object, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        self._pool.close(wait=not isinstance(error, KeyboardInterrupt))
-        if isinstance(self._progress, Bar):
+        self._pool.close(not isinstance(error, KeyboardInterrupt))
+        if self._progress and isinstance(self._progress, Bar):
             self._progress.close()
+        if error is None:
+            return
         if isinstance(error, BudgetSpentError):
             raise self.failure(str(error), "max_evaluations", error.result) from None
         if isinstance(error, HopelessError):
@@ -233,13 +235,9 @@ class Run:
             instance = self.problem._at({**self.at, **design}) if design else self.instance
             beyond = extrapolations(fitted, instance, values.get("pf"))
         values.setdefault("evaluated_as", self.problem._model.modes)
-        return kind(
-            method=self.name,
-            evaluations=self.meter.evaluations,
-            invalid=self.meter.invalid,
-            warnings=(*self.notes.values(), *beyond),
-            **values,
-        )
+        values["method"], values["warnings"] = self.name, (*self.notes.values(), *beyond)
+        values["evaluations"], values["invalid"] = self.meter.evaluations, self.meter.invalid
+        return kind._of(values) if kind is Result else kind(**values)
 
     def failure(
         self, sentence: str, status: str, partial_values: Mapping[str, Any] | None = None

@@ -55,8 +55,10 @@ def form(
     (2.0, 6.4)
     """
     sets, at = None, options.get("at")
-    if isinstance(at, Mapping) and any(
-        isinstance(v, list | tuple) or np.ndim(v) for v in at.values()
+    if (
+        at is not None
+        and isinstance(at, Mapping)
+        and any(hasattr(v, "__len__") and np.ndim(v) for v in at.values())
     ):
         sets = read_sets(at)
         options["at"] = {name: float(column[0]) for name, column in sets.items()}
@@ -92,12 +94,11 @@ def findings(run: Run, located: Sequence[Located], check: bool) -> dict[str, Any
         planes.warn_of_shape(run, found, chance)
         if check and not model.costly and run.remaining > 256:
             planes.warn_of_curvature(run, found, chance)
-        limits[found.limit.name] = LimitResult(
-            pf=chance["pf"],
-            beta=found.points[0].beta if found.points else chance["beta"],
-            sigma_level=chance["sigma_level"],
-            **found.described(model.variables),
-        )
+        values = found.described(model.variables)
+        values.update(chance)
+        if found.points:
+            values["beta"] = found.points[0].beta
+        limits[found.limit.name] = LimitResult._of(values)
     if len(located) > 1:
         chance = planes.chance_of_planes(located, run.problem._cut_sets)
     return {"limits": Frozen(limits), **chance}

@@ -75,8 +75,7 @@ class Locator:
 
     def locate(self, starts: int | None, start: Array | None = None) -> list[Found]:
         """The design points, nearest first, from `starts` searches or as many as seem useful."""
-        self.descend(start)
-        if start is not None and not self.points:
+        if not self.descend(start) and start is not None:
             self.descend()
         if starts == 1 and self.points and self.margin.reach > 0.99 * abs(self.points[0].beta):
             return self.points

@@ -30,6 +30,9 @@ class Plan(NamedTuple):
     start: Array | None = None
 
 
+_SINGLE = Plan(1)
+
+
 def read_plan(
     run: Run,
     starts: int | None,
@@ -37,6 +40,8 @@ def read_plan(
     start: Mapping[str, float] | None = None,
     searches: tuple[str, ...] = SEARCHES,
 ) -> Plan:
+    if search is None and start is None and type(starts) is int and starts == 1:
+        return _SINGLE
     return Plan(
         None if starts is None else checks.whole("starts", starts, 1, 100_000),
         None if search is None else checks.one_of("search", search, searches),
@@ -80,11 +85,8 @@ class Located(NamedTuple):
 
 
 def describe(point: Found, names: tuple[str, ...]) -> DesignPoint:
-    return DesignPoint(
-        beta=point.beta,
-        design_point=named(Frozen, names, point.x),
-        alpha=named(Frozen, names, point.alpha),
-    )
+    x, alpha = named(Frozen, names, point.x), named(Frozen, names, point.alpha)
+    return DesignPoint._of({"beta": point.beta, "design_point": x, "alpha": alpha})
 
 
 def locate(run: Run, margin: Margin, limit: Limit, plan: Plan) -> Located:
