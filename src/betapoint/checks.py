@@ -84,6 +84,11 @@ def table(name: str, value: object, keys: Collection[str] | None = None) -> Mapp
     return value
 
 
+def is_many(value: object) -> bool:
+    """Whether it is a list or an array, where one number might be."""
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
 def sequence(name: str, value: object) -> list[Any]:
     single = isinstance(value, str | bytes | Mapping) or getattr(value, "ndim", 1) == 0
     if single or not isinstance(value, Iterable):

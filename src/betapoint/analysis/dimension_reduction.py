@@ -155,8 +155,9 @@ class _Parts:
             columns = (added * weights[i][:, :, None]).sum(axis=2)
             columns -= (columns * weights[j]).sum(axis=-1, keepdims=True)
             rests.append((i, j, added - rows[..., None] - columns[..., None, :]))
-            np.add.at(self._mains, (slice(None), i), self._centred(rows, weights[i]))
-            np.add.at(self._mains, (slice(None), j), columns)
+            by_axis = self._mains.swapaxes(0, 1)
+            np.add.at(by_axis, i, self._centred(rows, weights[i]).swapaxes(0, 1))
+            np.add.at(by_axis, j, columns.swapaxes(0, 1))
         self._take_mains()
         for i, j, rest in rests:
             both = (weights[i][:, :, None] * weights[j][:, None, :]).reshape(-1, 9)

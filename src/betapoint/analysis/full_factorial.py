@@ -215,7 +215,7 @@ class Factorial:
             self._run.finished(len(blocks) * code.grid.block)
         return total.summary()[0][1:]
 
-    def _swept(self, paired: Sequence[int]) -> tuple[list[ResponseResult], Array]:
+    def _swept(self, paired: list[int]) -> tuple[list[ResponseResult], Array]:
         run, code, count = self._run, self._compile(), len(self._model.responses)
         task = partial(sweep, code.grid, self._transform, paired)
         chunks = self._chunks(code, math.comb(len(paired), 2))

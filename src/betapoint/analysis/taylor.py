@@ -151,7 +151,7 @@ class Series:
         """Between these responses; 0 for one without scatter."""
         stds = self.stds[list(responses), None]
         unit = self._terms[list(responses)] / np.where(stds > 0, stds, 1)
-        return (unit @ unit.T).clip(-1, 1)  # type: ignore[no-any-return]
+        return (unit @ unit.T).clip(-1, 1)
 
     def findings(self) -> dict[str, Any]:
         """The values for a Result. Adds the warnings that the series calls for."""

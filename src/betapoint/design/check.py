@@ -183,7 +183,7 @@ class Check:
 
 
 def _advice(method: str) -> str:
-    if method in ("rbdo", "six_sigma"):
+    if method in ("rbdo", "six_sigma", "allocate_tolerances", "trade_off"):
         return "correct=True makes up for the estimate's error."
     return "Raise the target to make up for the estimate's error."
 

@@ -82,7 +82,7 @@ class Formulation(ABC, Generic[A]):
 
     def margins(self, responses: Array) -> Array:
         """How far inside each limit these values of the responses are."""
-        return self.signs * (responses[self.rows] - self.bounds)  # type: ignore[no-any-return]
+        return self.signs * (responses[self.rows] - self.bounds)
 
     def equality(self, miss: float, size: float) -> Array:
         """Two deterministic margins that hold `miss` at 0, as nearly as the noise allows in a

@@ -12,6 +12,7 @@ import numpy as np
 from betapoint import checks
 from betapoint._types import Array
 from betapoint.analysis.estimator import read_seed
+from betapoint.analysis.insight.motion import response_slopes
 from betapoint.design.check import Check
 from betapoint.design.driver import Driver, unmet
 from betapoint.design.estimators import nominal_point
@@ -19,7 +20,6 @@ from betapoint.design.formulation import Formulation, Trial
 from betapoint.design.objective import Objective
 from betapoint.design.result import DesignResult
 from betapoint.design.scales import Scales
-from betapoint.design.slopes import response_slopes
 from betapoint.errors import ProblemError
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem

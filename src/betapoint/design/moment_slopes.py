@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from betapoint._types import Array
+from betapoint.analysis.insight.motion import response_slopes
 from betapoint.design.estimators import Estimate, nominal_point
-from betapoint.design.slopes import response_slopes
 from betapoint.errors import ProblemError
 from betapoint.model.space import Instance
 from betapoint.runner.run import Run

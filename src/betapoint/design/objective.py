@@ -74,7 +74,7 @@ class Objective:
         """By the parameters `free`, given the responses' derivatives by them."""
         point, used = np.concatenate([responses, parameters]), self._responses
         slopes = self.sign * self._evaluator.jacobian(point, point)[0]
-        return slopes[used] @ by_free[used] + slopes[len(responses) + free]  # type: ignore[no-any-return]
+        return slopes[used] @ by_free[used] + slopes[len(responses) + free]
 
     def mean(
         self, means: Array, parameters: Array, covariance: Callable[[Sequence[int]], Array]

@@ -9,6 +9,7 @@ import numpy as np
 from betapoint._core.evaluator import Evaluator
 from betapoint._types import Array
 from betapoint.analysis.estimator import read_seed
+from betapoint.analysis.insight.motion import response_slopes
 from betapoint.analysis.taylor import needs_moments
 from betapoint.design.check import Check
 from betapoint.design.driver import Driver, unmet
@@ -16,7 +17,6 @@ from betapoint.design.estimators import nominal_point
 from betapoint.design.formulation import Formulation, Trial
 from betapoint.design.objective import Objective
 from betapoint.design.result import DesignResult
-from betapoint.design.slopes import response_slopes
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance

@@ -48,7 +48,7 @@ class Task:
     def scale(self, x: Array) -> Array:
         """A typical change of each variable. One that cannot reach 0 is its own measure."""
         size = np.where((self.lower > 0) | (self.upper < 0), 0, self.size)
-        return np.minimum(np.maximum(np.abs(x), size), self.upper - self.lower)  # type: ignore[no-any-return]
+        return np.minimum(np.maximum(np.abs(x), size), self.upper - self.lower)
 
 
 class _Stop(Exception):
@@ -260,7 +260,7 @@ class _View:
 
     def _weights(self, multipliers: Array) -> Array:
         """Those of the values in the Lagrangian."""
-        return np.r_[1, -multipliers] / self.units  # type: ignore[no-any-return]
+        return np.r_[1, -multipliers] / self.units
 
     def probe(self, multipliers: Array, downhill: Array | None) -> Array | None:
         """A point nearby where the Lagrangian is lower, from which to search again."""

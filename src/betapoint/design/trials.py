@@ -84,7 +84,7 @@ class Trials(Generic[A]):
         for there in np.clip([here + step, here - step], self._lower[column], self._upper[column]):
             parameters[index] = there
             if there != here and (other := self._analyse(parameters.copy())):
-                return (other.values - trial.values) / (there - here)  # type: ignore[no-any-return]
+                return (other.values - trial.values) / (there - here)
         return np.full(len(trial.values), np.nan)
 
     def move_to(self, trial: Trial[A]) -> None:

@@ -154,7 +154,7 @@ class Expression(NamedTuple):
     def evaluate(self, arguments: Array) -> Array:
         """Its values, given a row for each input."""
         tape = self.graph.tape(list(self.graph.inputs.values()), [], [self.root])
-        return plain_evaluator(Program(tape)).values(arguments)[0]  # type: ignore[no-any-return]
+        return plain_evaluator(Program(tape)).values(arguments)[0]
 
 
 def plain_evaluator(program: Program) -> TapeEvaluator:

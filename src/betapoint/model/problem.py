@@ -156,7 +156,7 @@ class Problem:
         for name, value in checks.table("at", at).items():
             if name not in names:
                 raise ProblemError(f"at: {unknown('design variable or constant', name, names)}")
-            if type(value) is not float and np.ndim(value):
+            if checks.is_many(value):
                 raise ProblemError(f"at.{name} must be one number: only form takes arrays.")
             parameters[names.index(name)] = checks.number(f"at.{name}", value)
         instance = self._space.at(parameters, self._start)

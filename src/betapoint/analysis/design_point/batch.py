@@ -81,7 +81,10 @@ def read_sets(at: Mapping[str, Any]) -> dict[str, Array]:
     """Each name's values, as columns of one length."""
     columns = {}
     for name, values in at.items():
-        column = np.array(values)
+        try:
+            column = np.array(values)
+        except ValueError:  # lists of unequal length inside it
+            column = np.empty(0)
         if column.dtype.kind not in "fiu" or column.ndim > 1 or not column.size:
             raise ProblemError(f"at.{name} must be a number, or one list of numbers.")
         for i in np.flatnonzero(~np.isfinite(column))[:1]:

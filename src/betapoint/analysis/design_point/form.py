@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
-import numpy as np
-
 from betapoint import checks
 from betapoint._core.program import TapeEvaluator
 from betapoint.analysis.design_point import planes
@@ -55,11 +53,7 @@ def form(
     (2.0, 6.4)
     """
     sets, at = None, options.get("at")
-    if (
-        at is not None
-        and isinstance(at, Mapping)
-        and any(hasattr(v, "__len__") and np.ndim(v) for v in at.values())
-    ):
+    if at is not None and isinstance(at, Mapping) and any(map(checks.is_many, at.values())):
         sets = read_sets(at)
         options["at"] = {name: float(column[0]) for name, column in sets.items()}
     run = Run(problem, form, options)

@@ -32,7 +32,7 @@ def full(levels: Sequence[int]) -> Array:
     runs = math.prod(levels)
     check_size(len(levels), runs)
     strides = runs // np.cumprod(levels, dtype=int)
-    return np.arange(runs) // strides[:, None] % np.array(levels, dtype=int)[:, None]  # type: ignore[no-any-return]
+    return np.arange(runs) // strides[:, None] % np.array(levels, dtype=int)[:, None]
 
 
 def fractional(factors: int) -> Array:
@@ -87,7 +87,7 @@ def _regular(prime: int, factors: int, digits: int) -> Array:
     terms = (sums > 0).sum(axis=1)
     # Long sums confound only high interactions, and of two levels no odd one is the sum of two.
     odd_first = (terms % 2 == 0) * (prime == 2 and factors > digits + 1)
-    return sums[np.lexsort((-terms, odd_first, terms > 1))[:factors]] @ runs % prime  # type: ignore[no-any-return]
+    return sums[np.lexsort((-terms, odd_first, terms > 1))[:factors]] @ runs % prime
 
 
 def _squares(prime: int) -> Array:
@@ -101,11 +101,11 @@ def _squares(prime: int) -> Array:
 def _paley(prime: int, factors: int) -> Array:
     """Plackett & Burman's (1946) two levels in prime + 1 runs, a multiple of 4."""
     cycle = _squares(prime)[(np.arange(prime) - np.arange(factors)[:, None]) % prime] >= 0
-    return np.c_[np.zeros(factors, dtype=int), cycle]  # type: ignore[no-any-return]
+    return np.c_[np.zeros(factors, dtype=int), cycle]
 
 
 def _eighteen() -> Array:
     """Seven factors of three levels, from a difference scheme (Bose & Bush 1952)."""
     scheme = np.pad(_squares(5)[(np.arange(5) - np.arange(5)[:, None]) % 5], ((1, 0), (1, 0)))
     row, shift = full([6, 3])
-    return np.vstack([scheme[:, row] + shift, row]) % 3  # type: ignore[no-any-return]
+    return np.vstack([scheme[:, row] + shift, row]) % 3

@@ -137,7 +137,7 @@ def _effects(run: Run) -> Array:
             "Use sobol_indices, which needs none.",
             "invalid" if run.meter.invalid else "not_converged",
         )
-    return np.max(found, axis=0)  # type: ignore[no-any-return]
+    return np.max(found, axis=0)
 
 
 def _reach(run: Run, scales: Array) -> Array:
@@ -151,7 +151,7 @@ def _reach(run: Run, scales: Array) -> Array:
             designed += np.abs(np.nan_to_num(moves)) * spans[k]
     # A design variable that sets only a tolerance moves a mean by no more than rounding.
     usual = _USUAL_REACH * np.abs(np.nan_to_num(instance.means))
-    return np.r_[np.where(designed > 1e-7 * usual, designed, usual), spans]  # type: ignore[no-any-return]
+    return np.r_[np.where(designed > 1e-7 * usual, designed, usual), spans]
 
 
 def _span(item: Design, value: float) -> float:

@@ -10,8 +10,8 @@ import numpy as np
 
 from betapoint._types import Array
 from betapoint.analysis import from_moments
+from betapoint.analysis.estimator import read_seed
 from betapoint.analysis.insight.experiment import Layout, Outcome, conduct, lay_out
-from betapoint.analysis.monte_carlo import read_seed
 from betapoint.errors import ProblemError, listing
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem

@@ -140,7 +140,7 @@ def _placed(instance: Instance, layout: Layout, runs: Array) -> Array:
                 f"variables.{instance.space.names[i]}: no equally likely levels in its range have "
                 'its mean and std. Use plan = "latin_hypercube", or list its levels.'
             )
-    return x  # type: ignore[no-any-return]
+    return x
 
 
 def standard_levels(marginal: Marginal, count: int) -> Array:
@@ -149,4 +149,4 @@ def standard_levels(marginal: Marginal, count: int) -> Array:
         return np.array([-1.0, 1.0])
     skewness = np.nan_to_num(marginal.shape.moments.skewness).clip(-_MOST_SKEWNESS, _MOST_SKEWNESS)
     turn = math.asin(-skewness * math.sqrt(2)) / 3
-    return math.sqrt(2) * np.sin(turn + np.array([-1, 0, 1]) * math.tau / 3)  # type: ignore[no-any-return]
+    return math.sqrt(2) * np.sin(turn + np.array([-1, 0, 1]) * math.tau / 3)

@@ -53,7 +53,7 @@ class Extremes:
             spread = -self.best.sum(axis=1, keepdims=True)
             scale = np.minimum(spread, np.abs(self.best)) + _CERTIFIED * spread
             closed = self.best - self.bound <= _CERTIFIED * scale + 8 * self._rounding
-        return closed & np.isfinite(self.bound)  # type: ignore[no-any-return]
+        return closed & np.isfinite(self.bound)
 
     def _visit(self, x: Array) -> Array:
         """The responses at these points, each of which may be a record for any of them."""
@@ -107,7 +107,7 @@ class Extremes:
     def _inwards(self, x: Array) -> Array:
         """A scale for differences that keeps them in the box."""
         half = (self._box.upper - self._box.lower) / 2
-        return np.where(x > self._box.lower + half, -half, half)  # type: ignore[no-any-return]
+        return np.where(x > self._box.lower + half, -half, half)
 
     def _descend(self, wanted: list[tuple[int, int]]) -> None:
         """Bounded minimisation, from the corner that the slopes point to and from a scatter."""
@@ -168,7 +168,7 @@ def _scatter(size: int, costly: bool) -> Array:
     inside = normal.cdfs(StratifiedPoints(size, 0, 0, count, 1, 0, False).take(0, count))
     few = size < count.bit_length()
     corners = np.array(list(product((0, 1), repeat=size))).T if few else inside.round()
-    return np.c_[inside, corners]  # type: ignore[no-any-return]
+    return np.c_[inside, corners]
 
 
 def _apart(points: list[Array], most: int) -> list[Array]:

@@ -49,7 +49,7 @@ def _slope(moved: Callable[[float], Array], step: float, centre: Array) -> Array
     if len(sides) < 2:
         return np.full_like(centre, np.nan)
     (a, at_a), (b, at_b) = sides.items()
-    return (at_a - at_b) / (a - b)  # type: ignore[no-any-return]
+    return (at_a - at_b) / (a - b)
 
 
 def stepped(instance: Instance, index: int, step: float) -> Instance:
@@ -70,7 +70,7 @@ def by_parameter(
     for step in (_STEP * scale, -_STEP * scale):
         with suppress(ProblemError), np.errstate(invalid="ignore"):
             near, far = (where(stepped(instance, index, k * step)) - centre for k in (1, 2))
-            return (4 * near - far) / (2 * step)  # type: ignore[no-any-return]
+            return (4 * near - far) / (2 * step)
     return np.full_like(centre, np.nan)
 
 

@@ -96,7 +96,7 @@ def beta_slopes(run: Run, located: Sequence[Located]) -> Array:
     def change(members: list[int] | slice, moves: Array) -> Array:
         with np.errstate(invalid="ignore"):
             still = (moves == 0) | (by_x[members] == 0)
-            return np.where(still, 0, moves * by_x[members]).sum(axis=-2).T  # type: ignore[no-any-return]
+            return np.where(still, 0, moves * by_x[members]).sum(axis=-2).T
 
     for i, given in enumerate(problem.variables.values()):
         slopes[:, [i, count + i]] = change(*motion.by_moments(given, instance, i, u, x))

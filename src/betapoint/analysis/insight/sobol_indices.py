@@ -14,7 +14,8 @@ from betapoint._core.evaluator import Evaluator, PythonEvaluator
 from betapoint._core.points import Points
 from betapoint._core.transform import Transform
 from betapoint._types import Array
-from betapoint.analysis.monte_carlo import read_seed, usual_samples
+from betapoint.analysis.estimator import read_seed
+from betapoint.analysis.monte_carlo import usual_samples
 from betapoint.errors import ProblemError, listing
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem

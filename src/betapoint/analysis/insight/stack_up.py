@@ -11,9 +11,10 @@ import numpy as np
 
 from betapoint import checks
 from betapoint._types import Array
+from betapoint.analysis.estimator import read_seed
 from betapoint.analysis.insight import worst_case
 from betapoint.analysis.insight.box import Box, read_box
-from betapoint.analysis.monte_carlo import Sampler, read_seed, usual_samples
+from betapoint.analysis.monte_carlo import Sampler, usual_samples
 from betapoint.errors import ProblemError
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem

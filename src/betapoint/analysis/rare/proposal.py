@@ -24,12 +24,12 @@ class Mixture(NamedTuple):
         constant = np.log(self.shares) - (
             np.log(self.stds) + (self.means / self.stds) ** 2 / 2
         ).sum(axis=1)
-        return constant[:, None] + (self.means / self.stds**2) @ u + (1 - self.stds**-2) / 2 @ u**2  # type: ignore[no-any-return]
+        return constant[:, None] + (self.means / self.stds**2) @ u + (1 - self.stds**-2) / 2 @ u**2
 
     def log_weights(self, u: Array) -> Array:
         logs = self.logs(u)
         top = logs.max(axis=0)
-        return -top - np.log(np.exp(logs - top).sum(axis=0))  # type: ignore[no-any-return]
+        return -top - np.log(np.exp(logs - top).sum(axis=0))
 
 
 def shifted(means: Array, shares: Array) -> Mixture:

@@ -91,7 +91,9 @@ def _leaf(leaf: Leaf, graph: Graph, rules: Sequence[Rule], stream: Stream) -> Fo
     grid = np.meshgrid(*(rules[variable].levels for variable in variables), indexing="ij")
     evaluator = plain_evaluator(Program(graph.tape(variables, [], [node])))
     y = evaluator.values(np.reshape(grid, (len(variables), -1))).reshape(3 ** len(held), -1)
-    weights = reduce(np.kron, (rules[variable].weights for variable in free), np.ones(1))
+    weights: Array = np.ones(1)
+    for variable in free:
+        weights = np.outer(weights, rules[variable].weights).ravel()
     moments = algebra.of_mixture((y, 0.0, 0.0, 0.0), weights, -1)
     return _arranged(moments, held)
 

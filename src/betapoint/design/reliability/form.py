@@ -132,14 +132,14 @@ class Planes(Reliability):
                 free,
                 scale,
             )
-            return margin.sign * slopes[margin.response]  # type: ignore[no-any-return]
+            return margin.sign * slopes[margin.response]
 
         if track.drop is None:
             smooth = not point.corner and math.isfinite(point.slope)
             return at(point.u) / point.slope if smooth else np.full(len(free), np.nan)
         centre = at(0 * point.u)
         drop = margin.side * (centre - at(point.u))
-        return (FAR * centre - point.beta * drop) / track.drop  # type: ignore[no-any-return]
+        return (FAR * centre - point.beta * drop) / track.drop
 
     def _turning(self, rates: Array, free: Array, scale: Array) -> Array:
         """How the planes' correlations change. That takes second derivatives, or as here a short

@@ -99,7 +99,7 @@ class Yield(Formulation[Analysis]):
         """The logarithms of the terms of the centring sum."""
         assert self._goal.weights is not None
         betas = np.where(found.spreads[:-1] > 0, found.betas[:-1], 1e3)
-        return np.log(self._goal.weights) - 2 * betas  # type: ignore[no-any-return]
+        return np.log(self._goal.weights) - 2 * betas
 
     def slopes(self, trial: Trial[Analysis], free: Array, scale: Array) -> Array:
         goal, (found, cost) = self._goal, trial.analysis
