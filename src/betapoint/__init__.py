@@ -48,13 +48,16 @@ from betapoint.model.families import (
 )
 from betapoint.model.functions import BlackBox
 from betapoint.model.limits import Limits
-from betapoint.model.pearson import Measured, Pearson
+from betapoint.model.measured import Measured
+from betapoint.model.pearson import Pearson
 from betapoint.model.problem import Problem
 from betapoint.results import Result
 from betapoint.solver.solver import Solver
+from betapoint.study.data_table import read_columns
 from betapoint.study.file import load
 from betapoint.surrogate.kriging import Kriging
 from betapoint.surrogate.response_surface import ResponseSurface
+from betapoint.study.variable_table import read_variables
 
 __version__ = "0.1.0"
 
@@ -106,6 +109,8 @@ __all__ = [
     "optimize",
     "profile",
     "rbdo",
+    "read_columns",
+    "read_variables",
     "response_surface_moments",
     "sigma",
     "six_sigma",

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -69,6 +71,29 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ProblemError(unknown(name, value, choices))
     return value
+
+
+def spelled(name: str, value: object, choices: Collection[str]) -> str:
+    """One of `choices`, whatever its letter case, spaces, hyphens and underscores."""
+    if isinstance(value, str) and value not in choices:
+        value = {_letters(choice): choice for choice in choices}.get(_letters(value), value)
+    return one_of(name, value, choices)
+
+
+def _letters(word: str) -> str:
+    return "".join(word.casefold().replace("-", "").replace("_", "").split())
+
+
+def text(name: str, value: object) -> str:
+    if not (isinstance(value, str) and value.strip() and "\0" not in value):
+        raise ProblemError(f"{name} must be text in quotes, got {shown(value)}.")
+    return value
+
+
+def path(name: str, value: object) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise ProblemError(f"{name} needs the path of a file, got {shown(value)}.")
+    return Path(value)
 
 
 def table(name: str, value: object, keys: Collection[str] | None = None) -> Mapping[Any, Any]:

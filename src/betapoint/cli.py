@@ -30,6 +30,13 @@ from betapoint.study.runs import PlannedRun, plan
 DONE, NOT_CONVERGED, BAD_INPUT = 0, 1, 2
 INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 _JSON_FORMAT = 1
+_TABLE_OPTIONS: dict[str, tuple[type, str]] = {
+    "lower": (float, "the response's lower limit"),
+    "upper": (float, "the response's upper limit"),
+    "formula": (str, "the response, if it is not the stack-up of the rows"),
+    "sheet": (str, "the sheet to read, if several would do"),
+    "decimal": (str, "the decimal mark, if the numbers leave it open"),
+}
 
 
 class _Signalled(KeyboardInterrupt):
@@ -79,8 +86,11 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         added.set_defaults(command=command)
     for name in ("run", "check"):
         commands.choices[name].add_argument(
-            "study", type=Path, metavar="STUDY.toml", help="the study file"
+            "study", type=Path, metavar="STUDY.toml", help="a study file, or a table of variables"
         )
+        group = commands.choices[name].add_argument_group("for a table of variables (CSV or xlsx)")
+        for option, (kind, purpose) in _TABLE_OPTIONS.items():
+            group.add_argument(f"--{option}", type=kind, help=purpose)
     commands.choices["run"].add_argument(
         "--json", action="store_true", help="print the results as JSON, and nothing else"
     )
@@ -97,14 +107,14 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     return parser.parse_args(argv)
 
 
-def _planned(path: Path) -> list[PlannedRun]:
-    study = read_study(path)
-    with located(str(path)):
+def _planned(arguments: argparse.Namespace) -> list[PlannedRun]:
+    study = read_study(arguments.study, **{key: vars(arguments)[key] for key in _TABLE_OPTIONS})
+    with located(str(arguments.study)):
         return plan(study)
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    runs = _planned(arguments.study)
+    runs = _planned(arguments)
     progress = sys.stderr.isatty()
     with _orderly_signals(), _cluster(arguments.scheduler) as client, located(str(arguments.study)):
         if client:
@@ -174,7 +184,7 @@ def _run_to_text(runs: Sequence[PlannedRun], progress: bool) -> list[Result]:
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    runs = _planned(arguments.study)
+    runs = _planned(arguments)
     problem, terminal = runs[0].problem, Terminal()
     if problem.title:
         terminal.heading(problem.title)

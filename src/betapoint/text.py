@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 from pathlib import Path
 
+from betapoint.capacity import Capacity
 from betapoint.errors import ProblemError
 
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
@@ -14,7 +15,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF16_BE, "UTF-16-BE"),
     (codecs.BOM_UTF8, "UTF-8"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+ARCHIVE, OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def read_text(path: Path, fallback: str | None = None) -> str:
@@ -23,11 +24,19 @@ def read_text(path: Path, fallback: str | None = None) -> str:
     `fallback` is the code page for an unmarked file that is not UTF-8. Give one only where a
     wrong guess cannot change a result.
     """
-    raw = _read_bytes(path)
-    if raw.startswith(_WORKBOOKS):
+    return decode(read_bytes(path), fallback)[0]
+
+
+def guess_note(path: Path) -> str:
+    return f"{path.name} was read as Windows-1252. If its letters look wrong, save it as UTF-8."
+
+
+def decode(raw: bytes, fallback: str | None) -> tuple[str, bool]:
+    """The text, and whether it took the fallback."""
+    if raw.startswith((ARCHIVE, OLD_OFFICE)):
         raise ProblemError("this is a workbook or an archive, not text. Save it as plain text.")
     marked = _marked_encoding(raw)
-    encoding = marked or "UTF-8"
+    encoding, guessed = marked or "UTF-8", False
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
@@ -37,17 +46,23 @@ def read_text(path: Path, fallback: str | None = None) -> str:
                 f"line {line}: the byte 0x{raw[error.start]:02X} is not {encoding} text. "
                 "Save the file as UTF-8."
             ) from None
-        text = raw.decode(fallback, errors="replace")
+        text, guessed = raw.decode(fallback, errors="replace"), True
     if "\0" in text:
         raise ProblemError("this is not a text file. Save it as UTF-8 text.")
-    return _one_newline(text.lstrip("\ufeff").removesuffix("\x1a"))  # DOS's end of file
+    return _one_newline(text.lstrip("\ufeff").removesuffix("\x1a")), guessed  # DOS's end of file
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, size: Capacity | None = None) -> bytes:
     try:
         if path.is_dir():
             raise ProblemError("this is a folder, not a file.")
-        return path.read_bytes()
+        if size is None:
+            return path.read_bytes()
+        size.check(path.stat().st_size)
+        with path.open("rb") as file:
+            raw = file.read(size.most + 1)  # a pipe states no size
+        size.check(len(raw))
+        return raw
     except FileNotFoundError:
         raise ProblemError("there is no such file.") from None
     except OSError as error:

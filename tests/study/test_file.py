@@ -36,10 +36,25 @@ def test_load(path, encoding):
     assert problem.limits["g"] == bp.Limits(lower=0)
 
 
-def test_a_code_page_is_not_guessed(path):
-    path.write_bytes(("\n" + BASE).encode("cp1252"))
-    with pytest.raises(bp.ProblemError, match="line 2: .*UTF-8"):
-        bp.load(path)
+def test_a_code_page_is_not_guessed_silently(path):
+    path.write_bytes(BASE.encode("cp1252"))
+    problem = bp.load(path)
+    assert problem.title == "Träger"
+    assert "Windows-1252" in bp.monte_carlo(problem, samples=10).warnings[0]
+
+
+@pytest.mark.parametrize("name", ["Höhe", "длина", "長さ", "लंबाई"])
+def test_names_in_any_script_need_no_quotes(path, name):
+    text = BASE.replace("R", name).replace("Träger", f"{name} = 1")
+    path.write_text(f"{text}[correlation] # it's\n{name}.S = 0.5", encoding="utf-8")
+    problem = bp.load(path)
+    assert (problem.title, dict(problem.correlation)) == (f"{name} = 1", {(name, "S"): 0.5})
+
+
+def test_a_dist_in_any_spelling(path):
+    text = BASE.replace('"normal"', '"Normal"').replace("lognormal", "log-normal")
+    path.write_text(text, encoding="utf-8")
+    assert [type(item) for item in bp.load(path).variables.values()] == [bp.Normal, bp.LogNormal]
 
 
 def test_every_documented_dist_is_found():

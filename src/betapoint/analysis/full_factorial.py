@@ -19,6 +19,7 @@ from betapoint.analysis.from_moments import findings
 from betapoint.analysis.grid_code import Code, compile_grid
 from betapoint.analysis.separation.separated import Separated
 from betapoint.analysis.three_point import Rule
+from betapoint.capacity import GRID_AXES
 from betapoint.errors import ConvergenceError, ProblemError, listing
 from betapoint.model.graph import Graph, plain_evaluator
 from betapoint.model.problem import Problem
@@ -109,8 +110,9 @@ class Factorial:
 
     def _refuse_size(self) -> None:
         run, count, parts = self._run, len(self._axes), self._separated
-        # Each is of the order of an hour's work, unless the model is very simple.
-        usual = 26 if self._model.compiled else 15 if self._model.costly else 22
+        model = self._model
+        kind = "compiled" if model.compiled else "costly" if model.costly else "vectorized"
+        usual = GRID_AXES[kind]
         points = parts.points if parts else 3**count
         if points <= (3**usual if run.budget is None else run.remaining):
             return

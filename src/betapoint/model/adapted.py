@@ -37,7 +37,7 @@ def as_distribution(given: object) -> Distribution:
         parameters = {str(key): value for key, value in given.items() if key != "dist"}
         if "self" in parameters:  # it would collide with the constructor's own argument
             raise ProblemError('unknown parameter "self".')
-        return FAMILIES[checks.one_of("dist", given["dist"], FAMILIES)](**parameters)
+        return FAMILIES[checks.spelled("dist", given["dist"], FAMILIES)](**parameters)
     if all(hasattr(given, name) for name in ("cdf", "pdf", "support")):
         return FromScipy(given)
     hint = ""

@@ -12,6 +12,7 @@ from collections.abc import Container
 from dataclasses import dataclass
 from functools import reduce
 
+from betapoint import capacity
 from betapoint.errors import ProblemError, unknown
 from betapoint.model.graph import Expression, Graph
 
@@ -69,6 +70,7 @@ class _Pending:
 
 def parse(text: str, known: Container[str] = ()) -> Expression:
     """The expression for `text`. A name in `known` takes precedence over `pi`."""
+    capacity.FORMULA_LENGTH.check(len(text))
     return _Parser(text, known).read()
 
 
@@ -83,6 +85,7 @@ class _Parser:
         wants_value = True
         for token in _TOKEN.finditer(self.text):
             wants_value = self._value(token) if wants_value else self._operator(token)
+            capacity.FORMULA_DEPTH.check(len(self.pending))
         if not self.text.strip():
             raise ProblemError("the formula is empty.")
         if wants_value:

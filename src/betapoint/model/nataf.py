@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from betapoint import checks
+from betapoint import capacity, checks
 from betapoint._types import Array
 from betapoint.errors import ProblemError, listing, located, unknown
 from betapoint.model.shapes import NORMAL, Marginal, Shape
@@ -65,6 +65,7 @@ def find_groups(pairs: Mapping[tuple[str, str], float], names: Sequence[str]) ->
             if i not in rows:
                 rows[i] = links.pop(i)
                 pending += rows[i]
+        capacity.CORRELATED.check(len(rows))
         members = sorted(rows)
         matrix = [[rows[i].get(j, float(i == j)) for j in members] for i in members]
         groups.append(Group(members, np.array(matrix)))

@@ -1,8 +1,7 @@
-"""The Pearson system as a distribution, and measured data by way of it."""
+"""The Pearson system as a distribution."""
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from betapoint._core.pearson import Curve
 from betapoint._core.pearson_front import Front
-from betapoint.errors import ProblemError
 from betapoint.model import shapes
 from betapoint.model.distribution import Distribution
 from betapoint.model.shapes import Marginal
@@ -77,58 +75,3 @@ class Pearson(Front, Distribution):
 
     def isf(self, p: ArrayLike) -> Any:
         return self.mean + self.std * self._curve.isf(_floats(p)) if self.std else super().isf(p)
-
-
-class Measured(Pearson):
-    """Measured values, as the Pearson distribution with their four moments.
-
-    The standard deviation is the sample one (divided by n - 1). Results warn when there are few
-    values, or when the curve does not fit them.
-
-    >>> round(Measured([9.8, 10.1, 10.0, 10.3, 9.9, 10.2, 10.0, 9.7]).std, 3)
-    0.2
-    """
-
-    def __init__(self, values: ArrayLike) -> None:
-        try:
-            data = np.array(values, dtype=float)
-        except (TypeError, ValueError) as error:
-            raise ProblemError(f"measured data must be numbers: {error}.") from None
-        if data.ndim != 1:
-            raise ProblemError(f"measured data must be one list, got the shape {data.shape}.")
-        for place in np.flatnonzero(~np.isfinite(data))[:1]:
-            raise ProblemError(f"measured value {place + 1} must be finite, got {data[place]}.")
-        if len(np.unique(data)) < 3:
-            raise ProblemError(
-                f"measured data needs 3 or more different values, got {len(np.unique(data))}."
-            )
-        z = (data - data.mean()) / data.std()
-        moments = data.mean(), data.std(ddof=1), np.mean(z**3), np.mean(z**4)
-        super().__init__(*map(float, moments))
-        self._values = np.sort(data)
-
-    def __repr__(self) -> str:
-        return f"Measured({len(self._values)} values, mean={self.mean:.6g}, std={self.std:.6g})"
-
-    @cached_property
-    def _notes(self) -> tuple[str, ...]:  # type: ignore[override]
-        count = len(self._values)
-        notes = []
-        if count < 30:
-            notes.append(f"{count} measurements say little about the tails; 30 or more are usual.")
-        lower, upper = self.support
-        outside = np.count_nonzero((self._values < lower) | (self._values > upper))
-        if outside:
-            notes.append(
-                f"the curve with the data's moments ends at {lower:.6g} and {upper:.6g}, and "
-                f"{outside} of the measurements lie beyond. Its tails are too short."
-            )
-        # Kolmogorov's distance at the 1% level, taken mid-step so that rounded data can pass.
-        levels, ties = np.unique(self._values, return_counts=True)
-        distance = np.abs(self.cdf(levels) - (np.cumsum(ties) - ties / 2) / count).max()
-        if distance > max(1.63 / math.sqrt(count), 0.02):
-            notes.append(
-                f"the curve with the data's moments misses their CDF by {distance:.2f}. "
-                "They may come from more than one process."
-            )
-        return tuple(notes)

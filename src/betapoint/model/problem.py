@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from betapoint import checks
+from betapoint import capacity, checks
 from betapoint._core.points import Points
 from betapoint._core.tally import Criteria
 from betapoint._types import Array
@@ -201,6 +201,7 @@ def _names(**sections: object) -> dict[str, str]:
 
 
 def _read_variables(given: Mapping[str, Any]) -> Frozen[str, Distribution]:
+    capacity.VARIABLES.check(len(given))
     found = {}
     adapted: dict[int, Distribution] = {}  # one table for an object that many variables share
     for name, item in given.items():

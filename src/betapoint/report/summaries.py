@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 
+from betapoint.model.measured import Measured
 from betapoint.model.problem import Problem
 from betapoint.results import LimitResult, ResponseResult, Result
 from betapoint.study.runs import PlannedRun
@@ -40,8 +41,16 @@ def inputs(problem: Problem) -> list[Table]:
         for name, item in problem.design.items()
     ]
     limits = [(name, item.lower, item.upper) for name, item in problem.limits.items()]
+    fits = [
+        (name, len(item._values), curve.family, *measures, "poor" if poor else "acceptable")
+        for name, item in problem.variables.items()
+        if isinstance(item, Measured)
+        for curve, *measures, poor in item._fits
+    ]
+    judged = ("variable", "values", "curve", "Anderson-Darling", "CDF miss", "fit")
     return [
         table("Variables", ("variable", "distribution", "mean", "std"), variables),
+        table("Fits to measurements (the first of each is used)", judged, fits),
         table("Design", ("variable", "start", "lower", "upper", "choices"), design),
         table("Limits", ("response", "lower", "upper"), limits),
     ]

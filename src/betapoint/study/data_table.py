@@ -1,29 +1,28 @@
-"""One column of measurements from a table. A row is read, reported or refused, never lost."""
+"""Columns of numbers from a data file: measurements, or past runs."""
 
 from __future__ import annotations
 
-import csv
-import io
+import os
 import re
-import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from betapoint import checks
-from betapoint.errors import ProblemError, listing, unknown
-from betapoint.study.numerals import is_number, read_numbers
-from betapoint.text import read_text
-
-_SEPARATORS = "\t;,|"
-# A line break that starts a cell stays: it is the trace of a stray quotation mark.
-_PADDING = re.compile(r"[\u200b\ufeff]|^[^\S\n]+|\s+$")
-_SUMMARY = re.compile(
-    r"#\s.*|((grand |sub)?totals?|sum|mean|average|avg|median|count|min(imum)?|max(imum)?|sd"
-    r"|st(an)?d(ard)?\.? ?(dev(iation)?|ev)?|summe|gesamt|mittelwert|moyenne)[.:]?",
-    re.IGNORECASE,
+from betapoint._types import Array
+from betapoint.errors import ProblemError, listing, located, unknown
+from betapoint.study.numerals import Rows, is_number, read_numbers, usable
+from betapoint.study.sheets import (
+    Sheet,
+    body,
+    folded,
+    likely_names,
+    one_sheet,
+    read_sheets,
+    with_header,
 )
-
-Rows = dict[int, list[str]]  # by their number in the file, without blank rows
 
 
 class Column(NamedTuple):
@@ -31,126 +30,116 @@ class Column(NamedTuple):
     empty_rows: list[int]  # those that hold something, but nothing in this column
 
 
-class _Sheet(NamedTuple):
-    separator: str
-    rows: Rows
-    header: int  # the row of names; 0 if there is none
-    place: int  # of the wanted column
+def read_columns(
+    path: str | os.PathLike[str],
+    columns: str | Sequence[str] | None = None,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    skip_empty: bool = False,
+) -> dict[str, Array]:
+    """Columns of a CSV, TSV or xlsx file, by name: those asked for, or all that hold numbers.
+
+    They have one length. A row with an empty cell in any of them is refused, or with `skip_empty`
+    left out of all. `sheet` and `decimal` ("." or ",") are needed only when the file is ambiguous.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "runs.csv")
+    ...     _ = path.write_text("part;height\\nA;0,51\\nB;0,49\\n")
+    ...     read_columns(path)
+    {'height': array([0.51, 0.49])}
+    """
+    source, skip = checks.path("read_columns", path), checks.flag("skip_empty", skip_empty)
+    if columns is not None:
+        listed = [columns] if isinstance(columns, str) else checks.sequence("columns", columns)
+        columns = [checks.text("a column", name) for name in listed]
+    with located(str(source)):
+        sheets = read_sheets(source, sheet)
+        names = likely_names(sheets) if columns is None else columns
+        if not names:
+            raise ProblemError("there are no names of columns. Put a row of them above the values.")
+        found, places = _named(sheets, names)
+        rows = body(found, max(places.values()))
+        if columns is None:
+            places = {
+                name: place
+                for name, place in places.items()
+                if any(is_number(cells[place]) or cells[place] == "=" for cells in rows.values())
+            }
+        if not (rows and places):
+            raise ProblemError(f"there are no numbers under the header in row {found.header}.")
+        gaps: set[int] = set()
+        read = {}
+        for name, place in places.items():
+            with located(f'column "{name}"'):
+                read[name] = _numbers(found, rows, place, decimal)
+                gaps.update(empty := [row for row in rows if row not in read[name]])
+                if empty and not skip:
+                    raise ProblemError(
+                        f"it has no value in row {listing(empty)}. Fill it in, or remove the row."
+                    )
+    kept = [row for row in rows if row not in gaps]
+    return {name: np.array([values[row] for row in kept]) for name, values in read.items()}
 
 
-def read_column(path: Path, column: str | None = None, decimal: str | None = None) -> Column:
+def read_column(
+    path: Path, column: str | None = None, decimal: str | None = None, sheet: str | None = None
+) -> Column:
     """`column` may be None if there is only one. The caller names the file in errors."""
-    # Digits are the same in every code page, and a misread name matches no column.
-    text = read_text(path, fallback="cp1252")
-    if not re.search(r"\w", text):
-        raise ProblemError("the file is empty.")
-    declared = re.match(r'"?sep=(.)"?\n', text)  # Excel's way to name the separator
-    if declared:
-        text = text[declared.end() - 1 :]
-    splits = {mark: _split(text, mark) for mark in (declared[1] if declared else _SEPARATORS)}
-    sheet = _only_column(splits) if column is None else _named_column(splits, column)
-    cells = _cells(sheet)
-    filled = {row: cell for row, cell in cells.items() if cell}
+    sheets = read_sheets(path, sheet)
+    if column is None:
+        found, place = _only_column(sheets)
+    else:
+        found, places = _named(sheets, [column])
+        place = places[column]
+    rows = body(found, place)
+    values = _numbers(found, rows, place, decimal)
+    return Column(list(values.values()), [row for row in rows if row not in values])
+
+
+def _numbers(sheet: Sheet, rows: Rows, place: int, decimal: str | None) -> dict[int, float]:
+    filled = {row: cells[place] for row, cells in rows.items() if usable(row, cells[place])}
     values = read_numbers(filled, decimal, sheet.separator)
-    return Column(values, [row for row in cells if row not in filled])
-
-
-def _split(text: str, separator: str) -> Rows:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows, number = {}, 1
-    try:
-        for cells in reader:
-            trimmed = [_PADDING.sub("", cell) for cell in cells]
-            if any(trimmed):
-                rows[number] = trimmed
-            number = reader.line_num + 1
-    except csv.Error as error:
-        raise ProblemError(f"row {number}: {error}. Is a quotation mark left open?") from None
-    return rows
-
-
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def _filled(cells: list[str]) -> int:
-    return sum(map(bool, cells))
-
-
-def _named_column(splits: dict[str, Rows], column: str) -> _Sheet:
-    """The header is the fullest row that has the name, since a title above it may have it too."""
-    wanted = _folded(column)
-    found = [
-        (separator, number, cells)
-        for separator, rows in splits.items()
-        for number, cells in rows.items()
-        if wanted in map(_folded, cells)
-    ]
-    if not found:
-        raise ProblemError(unknown("column", column, _likely_names(splits)))
-    separator, header, names = max(found, key=lambda item: (_filled(item[2]), len(item[2])))
-    places = [k for k, name in enumerate(names) if name == column] or [
-        k for k, name in enumerate(names) if _folded(name) == wanted
-    ]
-    if len(places) > 1:
-        raise ProblemError(f'row {header}: {len(places)} columns are named "{column}". Rename one.')
-    return _Sheet(separator, splits[separator], header, places[0])
-
-
-def _likely_names(splits: dict[str, Rows]) -> list[str]:
-    top = [cells for rows in splits.values() for cells in list(rows.values())[:20]]
-    worded = [cells for cells in top if not any(map(is_number, cells))]
-    return [name for name in max(worded, key=_filled, default=[]) if name]
-
-
-def _only_column(splits: dict[str, Rows]) -> _Sheet:
-    names = _likely_names(splits)
-    if len(names) > 1:
-        raise ProblemError(f'say which column to read, as column = "...". It has {listing(names)}.')
-    separator, rows = next(iter(splits.items()))
-    # A first row that starts as a number does is data, even if it is mistyped.
-    named = [number for number in list(rows)[:1] if not re.match(r"\W*\d", rows[number][0])]
-    return _Sheet(separator, rows, named[0] if named else 0, 0)
-
-
-def _cells(sheet: _Sheet) -> dict[int, str]:
-    """The wanted cell of each row, once it is sure that the row lines up with the header."""
-    names = sheet.rows.get(sheet.header, ["values"])
-    width = max(k for k, name in enumerate(names) if name) + 1
-    body = {number: cells for number, cells in sheet.rows.items() if number > sheet.header}
-    # A row may leave off remarks at its end. If it lacks a number, nothing says which one.
-    numeric = [
-        k
-        for k in range(sheet.place + 1, width)
-        if any(is_number(cells[k]) for cells in body.values() if k < len(cells))
-    ]
-    least = max(numeric, default=sheet.place) + 1
-    for number, cells in sheet.rows.items():
-        breaks = (cell.partition("\n")[2] for cell in cells if "\n" in cell)
-        if any(rest.count(sheet.separator) >= width - 1 for rest in breaks):
-            raise ProblemError(
-                f"row {number}: a quotation mark runs on into the next rows. Close or remove it."
-            )
-        like_data = number < sheet.header and _filled(cells) == _filled(names)
-        if like_data and len(cells) > sheet.place and is_number(cells[sheet.place]):
-            raise ProblemError(
-                f"row {number} has a value above the header in row {sheet.header}. "
-                "Move it below, or delete it."
-            )
-    for number, cells in body.items():
-        if fault := _fault(cells, least, width, sheet.separator):
-            raise ProblemError(f"row {number}: {fault}")
-    return {number: cells[sheet.place] for number, cells in body.items()}
-
-
-def _fault(cells: list[str], least: int, width: int, separator: str) -> str | None:
-    if _SUMMARY.fullmatch(label := next(filter(None, cells))):
-        return (
-            f"{checks.shown(label)} marks a summary or a remark, not a measurement. Delete the row."
+    kinds = {cell.endswith("%"): row for row, cell in reversed(filled.items()) if values[row]}
+    if len(kinds) > 1:
+        raise ProblemError(
+            f"row {kinds[True]} is a percentage, and row {kinds[False]} is not. Write them alike."
         )
-    if len(cells) < least or any(cells[width:]):
-        commas = separator == "," and len(cells) > width
-        hint = " Decimal commas need semicolons between the cells." * commas
-        count = f"{len(cells)} cell{'s' * (len(cells) > 1)}"
-        return f"it has {count}, but the header has {width}.{hint}"
-    return None
+    return values
+
+
+def _named(sheets: list[Sheet], columns: Sequence[str]) -> tuple[Sheet, dict[str, int]]:
+    wanted = set(map(folded, columns))
+    sheet = with_header(sheets, lambda cells: wanted.issubset(map(folded, cells)))
+    if sheet is None:
+        names = likely_names(sheets)
+        known = set(map(folded, names))
+        missing = next((name for name in columns if folded(name) not in known), columns[0])
+        raise ProblemError(unknown("column", missing, names))
+    alike: dict[str, list[int]] = {}
+    for place, name in enumerate(sheet.names):
+        alike.setdefault(folded(name), []).append(place)
+    places = {}
+    for column in columns:
+        near = alike[folded(column)]
+        found = [place for place in near if sheet.names[place] == column] or near
+        if len(found) > 1:
+            raise ProblemError(
+                f'row {sheet.header}: {len(found)} columns are named "{column}". Rename one.'
+            )
+        places[column] = found[0]
+    return sheet, places
+
+
+def _only_column(sheets: list[Sheet]) -> tuple[Sheet, int]:
+    one_sheet(sheets)
+    sheet, names = sheets[0], likely_names(sheets)
+    places = {k for cells in sheet.rows.values() for k, cell in enumerate(cells) if cell}
+    if len(names) > 1 or len(places) > 1:
+        has = f"It has {listing(names)}." if names else "Give each a name in a row above it."
+        raise ProblemError(f'say which column to read, as column = "...". {has}')
+    first, place = next(iter(sheet.rows)), min(places, default=0)
+    # A first row that starts as a number does is data, even if it is mistyped.
+    named = not re.match(r"\W*\d|=", sheet.rows[first][place])
+    return sheet._replace(header=first if named else 0), place

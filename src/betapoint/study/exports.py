@@ -4,11 +4,19 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import betapoint
+from betapoint import checks
 from betapoint.model.distribution import Distribution
 from betapoint.results import Result
+
+_ALSO = {
+    **dict.fromkeys(["gauss", "gaussian", "normale", "normalverteilung"], "normal"),
+    **dict.fromkeys(["rectangular", "uniforme", "gleichverteilung", "rechteck"], "uniform"),
+    **dict.fromkeys(["triangle", "triangulaire", "dreieck", "dreiecksverteilung"], "triangular"),
+}
 
 
 def _exported() -> dict[str, Any]:
@@ -23,9 +31,16 @@ def methods() -> dict[str, Callable[..., Result]]:
     }
 
 
+@cache
 def families() -> dict[str, type[Distribution]]:
     return {
         item.family: item
         for item in _exported().values()
         if isinstance(item, type) and issubclass(item, Distribution) and "family" in vars(item)
     }
+
+
+def family_named(name: object) -> type[Distribution]:
+    if isinstance(name, str):
+        name = _ALSO.get(name.casefold(), name)
+    return families()[checks.spelled("dist", name, families())]

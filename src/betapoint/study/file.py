@@ -3,35 +3,25 @@
 from __future__ import annotations
 
 import os
-import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from betapoint import checks
+from betapoint import capacity, checks, text
 from betapoint.errors import ProblemError, located, unknown
 from betapoint.model.problem import Problem
 from betapoint.solver.solver import Solver
 from betapoint.study.surrogates import read_response
+from betapoint.study.syntax import parse_toml
+from betapoint.study.variable_table import VariableTable, read_variable_table
 from betapoint.study.variables import read_variable
-from betapoint.text import read_text
 
 FORMAT = 1
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 # Problem checks these.
 _AS_WRITTEN = ("title", "constants", "design", "responses", "limits", "system")
-_KEYS = ("format", *_AS_WRITTEN, "variables", "correlation", "solver", "run")
-
-# Slips of those who are new to TOML, each with what marks it on a line.
-_SLIPS = (
-    (r'"[^"]*\\', "Write a path with / in place of \\."),
-    (r"=\s*[+-]?\d+,\d", "Write numbers with a decimal point."),
-    (r"=\s*[+-]?(\.\d|\d+\.(?!\d))", "A number needs a digit on each side of its point."),
-    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
-    (r"=\s*(?!true|false|inf)([A-Za-z(]|[\d.]+\s*[*/^+-]\D)", "Put text and formulas in quotes."),
-    (r"\{[^}]*$", "A table in braces must end on the line where it starts."),
-)
+_KEYS = ("format", *_AS_WRITTEN, "variables", "variable_table", "correlation", "solver", "run")
 
 
 class Study(NamedTuple):
@@ -40,7 +30,9 @@ class Study(NamedTuple):
 
 
 def load(path: str | os.PathLike[str]) -> Problem:
-    """The problem of a study file. Its runs are left to `betapoint run`.
+    """The problem of a study file, or the stack-up of a table of variables.
+
+    A study's runs are left to `betapoint run`.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -52,14 +44,21 @@ def load(path: str | os.PathLike[str]) -> Problem:
     ...     load(path)
     Problem(variables: R; responses: g)
     """
-    if not isinstance(path, str | os.PathLike):
-        raise ProblemError(f"load needs the path of a study file, got {checks.shown(path)}.")
-    return read_study(Path(path)).problem
+    return read_study(checks.path("load", path)).problem
 
 
-def read_study(path: Path) -> Study:
+def read_study(path: Path, **options: Any) -> Study:
+    """`options` are the command line's for a table of variables, each None unless given."""
+    options = {key: value for key, value in options.items() if value is not None}
     with located(str(path)):
-        document = _parse(read_text(path))
+        if path.suffix.lower() in _TABLES and ".toml" not in path.suffixes:
+            return _table_as_study(path, **options)
+        if options:
+            raise ProblemError(
+                f"--{next(iter(options))} goes with a table of variables. A study says it itself."
+            )
+        content, guessed = text.decode(text.read_bytes(path, capacity.FILE_SIZE), "cp1252")
+        document = parse_toml(content)
         version = checks.whole("format", document.get("format", FORMAT))
         if version > FORMAT:
             raise ProblemError(
@@ -74,6 +73,12 @@ def read_study(path: Path) -> Study:
         if not (isinstance(runs, list) and all(isinstance(run, dict) for run in runs)):
             raise ProblemError("run: start each run with [[run]], in double brackets.")
         variables = checks.table("variables", document.get("variables"))
+        capacity.VARIABLES.check(len(variables))
+        listed = _variable_table(document.get("variable_table"), path.parent)
+        for name in filter(listed.variables.__contains__, variables):
+            raise ProblemError(f"variables.{name}: the name is already used in variable_table.")
+        if listed.variables and "responses" not in document and "solver" not in document:
+            document["responses"] = {"stack": listed.stack}
         given: dict[str, Any] = {"responses": {}} | {
             key: document[key] for key in _AS_WRITTEN if key in document
         }
@@ -81,16 +86,50 @@ def read_study(path: Path) -> Study:
             name: read_response(name, entry, path.parent)
             for name, entry in checks.table("responses", given["responses"]).items()
         }
+        written = {
+            name: read_variable(f"variables.{name}", entry, path.parent)
+            for name, entry in variables.items()
+        }
         problem = Problem(
-            variables={
-                name: read_variable(f"variables.{name}", entry, path.parent)
-                for name, entry in variables.items()
-            },
+            variables=listed.variables | written,
             correlation=_pairs(document.get("correlation")),
             solver=_solver(document.get("solver"), path.parent),
             **given,
         )
+    if guessed:
+        vars(problem)["_notes"] += (text.guess_note(path),)
     return Study(problem, runs)
+
+
+def _table_as_study(
+    path: Path,
+    formula: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    **limits: float,
+) -> Study:
+    variables, stack = read_variable_table(path, sheet, decimal)
+    name = "stack" if formula is None else "response"
+    while name in variables:
+        name += "_"
+    problem = Problem(
+        title=path.name,
+        variables=variables,
+        responses={name: stack if formula is None else formula},
+        limits={name: limits} if limits else None,
+    )
+    return Study(problem, [])
+
+
+def _variable_table(given: object, here: Path) -> VariableTable:
+    if given is None:
+        return VariableTable({}, "")
+    entry = given if isinstance(given, dict) else {"data": given}
+    checks.table("variable_table", entry, ("data", "sheet", "decimal"))
+    with located("variable_table"):
+        path = here / checks.text("data", entry.get("data"))
+        with located(str(path)):
+            return read_variable_table(path, entry.get("sheet"), entry.get("decimal"))
 
 
 def _solver(given: object, here: Path) -> Solver | None:
@@ -101,36 +140,6 @@ def _solver(given: object, here: Path) -> Solver | None:
         if key not in table:
             raise ProblemError(f'solver: "{key}" is missing.')
     return Solver(**table, here=here)
-
-
-def _parse(text: str) -> dict[str, Any]:
-    import tomllib
-
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise ProblemError(_syntax_message(str(error), text)) from None
-
-
-def _syntax_message(message: str, text: str) -> str:
-    cause, _, where = message.partition(" (at ")
-    cause = cause.replace("Cannot overwrite a value", "this name is given twice")
-    cause = f"not valid TOML: {cause[:1].lower()}{cause[1:]}."
-    if not where:
-        return cause
-    place = [int(number) for number in re.findall(r"\d+", where)]
-    lines = text.split("\n")
-    if not place:
-        last = text.rstrip().count("\n") + 1
-        return f"line {last}, at the end: {cause} Is a quote or a bracket left open?"
-    line = lines[place[0] - 1]
-    culprit = line[place[1] - 1 : place[1]]
-    hint = next((hint for pattern, hint in _SLIPS if re.search(pattern, line)), "")
-    if not culprit.isascii():
-        hint = f"It has a {unicodedata.name(culprit, 'special character').lower()}; retype it."
-    start = max(0, place[1] - 60)
-    excerpt = line[start : start + 100].strip()
-    return f"line {place[0]}, column {place[1]}: {cause} {hint}".rstrip() + f"\n    {excerpt}"
 
 
 def _pairs(given: object) -> dict[tuple[str, str], float]:

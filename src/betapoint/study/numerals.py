@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
+from typing import Self, TypeVar
 
 from betapoint import checks
 from betapoint.errors import ProblemError
 
+Rows = dict[int, list[str]]  # by their number in the file, without blank rows
+Place = TypeVar("Place", int, str)  # of a cell: what follows "row" in a message
+
 MARKS = {".": "point", ",": "comma"}
-_PLAIN = str.maketrans("\u2212\u2019\u00a0\u202f\u2009", "-'   ")  # as typesetters write them
+_PLAIN = str.maketrans("\u2212\u2013\u2019\u00a0\u202f\u2009", "--'   ")  # as in print
 _PLAIN |= {0xFEE0 + code: code for code in b"+,-.0123456789"}  # and East Asian keyboards
 _GROUPING = {".": "[, ']", ",": "[. ']"}
 _NUMERAL = {
@@ -22,11 +26,40 @@ _NUMERAL = {
 }
 
 
+class Stored(str):
+    """A workbook's cell that is not text: a number, or else why it cannot serve as one."""
+
+    value: float | None
+    fault: str
+
+    def __new__(cls, text: str, value: float | None = None, fault: str = "") -> Self:
+        cell = super().__new__(cls, text)
+        cell.value, cell.fault = value, fault
+        return cell
+
+
+def trimmed(cell: str) -> str:
+    cell = cell.replace("\u200b", "").replace("\ufeff", "").rstrip()
+    # A line break that starts a cell stays: it is the trace of a stray quotation mark.
+    first, newline, rest = cell.partition("\n")
+    return first.lstrip() + newline + rest
+
+
+def usable(row: int | str, cell: str) -> bool:
+    """Whether a cell that is needed holds anything."""
+    if isinstance(cell, Stored) and cell.fault:
+        raise ProblemError(f"row {row}: the cell {cell.fault}")
+    return bool(cell)
+
+
 def _value(cell: str, mark: str) -> float | None:
-    cell = cell.translate(_PLAIN)
+    if isinstance(cell, Stored):
+        return cell.value if cell.value is not None and math.isfinite(cell.value) else None
+    whole = 100 if cell.endswith("%") else 1
+    cell = cell.removesuffix("%").translate(_PLAIN).rstrip()
     if not _NUMERAL[mark].fullmatch(cell):
         return None
-    value = float(re.sub(_GROUPING[mark], "", cell).replace(",", "."))
+    value = float(re.sub(_GROUPING[mark], "", cell).replace(",", ".")) / whole
     return value if math.isfinite(value) else None
 
 
@@ -34,15 +67,23 @@ def is_number(cell: str) -> bool:
     return any(_value(cell, mark) is not None for mark in MARKS)
 
 
-def read_numbers(cells: Mapping[int, str], decimal: str | None, separator: str) -> list[float]:
-    """The values of one column's cells, which are given by row. All have one decimal mark."""
+def check_decimal(decimal: object) -> None:
+    if decimal not in (None, *MARKS):
+        raise ProblemError(f'decimal must be "." or ",", got {checks.shown(decimal)}.')
+
+
+def read_numbers(
+    cells: Mapping[Place, str], decimal: str | None, separator: str
+) -> dict[Place, float]:
+    """The values of cells that all have one decimal mark."""
+    check_decimal(decimal)
     readings = {
         mark: {row: _value(cell, mark) for row, cell in cells.items()} for mark in decimal or MARKS
     }
     marks, settled = list(readings), ""
     for row, cell in cells.items():
         fitting = [mark for mark in marks if readings[mark][row] is not None]
-        if not is_number(cell):
+        if not fitting and not is_number(cell):
             raise ProblemError(
                 f"row {row}: {checks.shown(cell)} is not a number. Correct it, or delete the row."
             )
@@ -57,10 +98,10 @@ def read_numbers(cells: Mapping[int, str], decimal: str | None, separator: str) 
     if len(marks) > 1 and readings["."] != readings[","]:
         row = next(row for row in cells if readings["."][row] != readings[","][row])
         marks = [_usual_mark(cells, row, separator)]
-    return [value for value in readings[marks[0]].values() if value is not None]
+    return {row: value for row, value in readings[marks[0]].items() if value is not None}
 
 
-def _usual_mark(cells: Mapping[int, str], row: int, separator: str) -> str:
+def _usual_mark(cells: Mapping[Place, str], row: Place, separator: str) -> str:
     """The mark for a column in which each one could also group thousands, as in 1.234."""
     usual = "," if separator == ";" else "."
     # 987 beside 1.234 suggests thousands, unless commas separate the cells.
@@ -70,5 +111,5 @@ def _usual_mark(cells: Mapping[int, str], row: int, separator: str) -> str:
     point, comma = (checks.shown(_value(cells[row], mark)) for mark in MARKS)
     raise ProblemError(
         f"row {row}: {checks.shown(cells[row])} may be {point} or {comma}. "
-        'Beside data, add decimal = "." for the first or decimal = "," for the second.'
+        'Give decimal = "." for the first or decimal = "," for the second (or --decimal).'
     )

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from betapoint import checks
-from betapoint.errors import ProblemError, listing, located
-from betapoint.study.data_table import read_column
-from betapoint.study.numerals import MARKS
+from betapoint.errors import ProblemError, located
+from betapoint.study.data_table import read_columns
 from betapoint.surrogate.base import Surrogate
 from betapoint.surrogate.kinds import KINDS
 
@@ -19,12 +18,12 @@ def read_response(name: str, entry: Any, folder: Path) -> Any:
     if not isinstance(entry, dict):
         return entry
     place = f"responses.{name}"
-    keys = ("file",) if "file" in entry else ("surrogate", "data", "inputs", "column", "decimal")
-    checks.table(place, entry, keys)
+    keys = ("surrogate", "data", "inputs", "column", "sheet", "decimal")
+    checks.table(place, entry, ("file",) if "file" in entry else keys)
     with located(place):
         for key, value in entry.items():
             if key != "inputs":
-                _text(key, value)
+                checks.text(key, value)
         if "file" in entry:
             return Surrogate.load(folder / entry["file"])
         if not ("data" in entry and "inputs" in entry):
@@ -35,24 +34,11 @@ def read_response(name: str, entry: Any, folder: Path) -> Any:
         return _fitted(name, entry, folder / entry["data"])
 
 
-def _text(key: str, value: object) -> str:
-    if not (isinstance(value, str) and value.strip() and "\0" not in value):
-        raise ProblemError(f"{key} must be text in quotes, got {checks.shown(value)}.")
-    return value
-
-
 def _fitted(name: str, entry: Mapping[str, Any], path: Path) -> Surrogate:
     kind = KINDS[checks.one_of("surrogate", entry.get("surrogate", "kriging"), KINDS)]
-    inputs = [_text("an input", item) for item in checks.sequence("inputs", entry["inputs"])]
-    if "decimal" in entry:
-        checks.one_of("decimal", entry["decimal"], tuple(MARKS))
-    columns = []
+    inputs = [checks.text("an input", item) for item in checks.sequence("inputs", entry["inputs"])]
+    response = entry.get("column", name)
+    options = {key: entry[key] for key in ("sheet", "decimal") if key in entry}
+    columns = read_columns(path, [*inputs, response], **options)
     with located(str(path)):
-        for column in (*inputs, entry.get("column", name)):
-            values, empty = read_column(path, column, entry.get("decimal"))
-            if empty:
-                raise ProblemError(
-                    f"{column} has no value in row {listing(empty)}. Fill it in, or remove the run."
-                )
-            columns.append(values)
-        return kind(dict(zip(inputs, columns, strict=False)), columns[-1])
+        return kind({item: columns[item] for item in inputs}, columns[response])

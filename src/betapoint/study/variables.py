@@ -9,10 +9,10 @@ from typing import Any
 from betapoint import checks
 from betapoint.errors import ProblemError, listing, located
 from betapoint.model.distribution import Distribution
-from betapoint.model.pearson import Measured
+from betapoint.model.measured import Measured
 from betapoint.study.data_table import read_column
-from betapoint.study.exports import families
-from betapoint.study.numerals import MARKS
+from betapoint.study.exports import family_named
+from betapoint.study.numerals import check_decimal
 
 
 def read_variable(place: str, entry: object, folder: Path) -> Distribution:
@@ -23,7 +23,7 @@ def read_variable(place: str, entry: object, folder: Path) -> Distribution:
             f"{checks.shown(entry)}. A fixed number belongs in [constants]."
         )
     if "data" in entry:
-        checks.table(place, entry, ("data", "column", "decimal"))
+        checks.table(place, entry, ("data", "column", "sheet", "decimal", "fit"))
     with located(place):
         if "data" in entry:
             return _measured(entry, folder)
@@ -33,20 +33,17 @@ def read_variable(place: str, entry: object, folder: Path) -> Distribution:
                 'give dist, as dist = "normal", or data for measured values. '
                 f"Got {listing(entry) or 'nothing'}."
             )
-        known = families()
-        return known[checks.one_of("dist", parameters.pop("dist"), known)](**parameters)
+        return family_named(parameters.pop("dist"))(**parameters)
 
 
 def _measured(entry: Mapping[str, Any], folder: Path) -> Measured:
     for key, value in entry.items():
-        if not (isinstance(value, str) and value.strip() and "\0" not in value):
-            raise ProblemError(f"{key} must be text in quotes, got {checks.shown(value)}.")
-    if "decimal" in entry and entry["decimal"] not in MARKS:
-        raise ProblemError(f'decimal must be "." or ",", got {checks.shown(entry["decimal"])}.')
+        checks.text(key, value)
+    check_decimal(entry.get("decimal"))
     path = folder / entry["data"]
     with located(str(path)):
-        values, empty = read_column(path, entry.get("column"), entry.get("decimal"))
-        measured = Measured(values)
+        values, empty = read_column(path, *map(entry.get, ("column", "decimal", "sheet")))
+        measured = Measured(values, fit=entry.get("fit", "pearson"))
     if empty:
         rows = f"row{'s' * (len(empty) > 1)} {listing(empty)}"
         measured._notes += (f"{entry['data']} has no value in {rows}; the rest were used.",)

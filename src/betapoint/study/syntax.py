@@ -1,0 +1,70 @@
+"""TOML as people type it: names in any script, and plain words for its slips."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from typing import Any
+
+from betapoint import capacity
+from betapoint.errors import ProblemError
+
+_TEXT = (  # comments and the four kinds of string, closed or not
+    r'#[^\n]*+|"""(?:[^"\\]++|\\[\s\S]|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?'
+    r"|'{3}(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?"
+)
+_WORD = r"(?:[\w-]|[^\x00-\x7f\s])++"
+# Slips of those who are new to TOML, each with what marks it on a line.
+_SLIPS = (
+    (r'"[^"]*\\', "Write a path with / in place of \\."),
+    (r"=\s*[+-]?\d+,\d", "Write numbers with a decimal point."),
+    (r"=\s*[+-]?(\.\d|\d+\.(?!\d))", "A number needs a digit on each side of its point."),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (r"=\s*(?!true|false|inf)([A-Za-z(]|[\d.]+\s*[*/^+-]\D)", "Put text and formulas in quotes."),
+    (r"\{[^}]*$", "A table in braces must end on the line where it starts."),
+)
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    import tomllib
+
+    # tomllib takes quadratic time over a key with many dots, or a number with many digits.
+    bare = re.sub(_TEXT, "s", text)
+    capacity.WORD_LENGTH.check(max(map(len, re.findall(_WORD, bare)), default=0))
+    keys = re.findall(rf"(?:\.[ \t]*+{_WORD}[ \t]*+){{2,}}+", bare)
+    capacity.KEY_DEPTH.check(max((key.count(".") for key in keys), default=0))
+    if not bare.isascii():
+        text = re.sub(rf"{_TEXT}|(?P<word>{_WORD})(?P<key>(?=[ \t]*+[=.\]]))?", _quoted, text)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ProblemError(_syntax_message(str(error), text)) from None
+
+
+def _quoted(token: re.Match[str]) -> str:
+    """TOML wants quotes around a key that is not ASCII."""
+    word = token[0]
+    needs_them = token["key"] is not None and word.isidentifier() and not word.isascii()
+    return f'"{word}"' if needs_them else word
+
+
+def _syntax_message(message: str, text: str) -> str:
+    cause, _, where = message.rpartition(" (at ") if " (at " in message else (message, "", "")
+    cause = cause.replace("Cannot overwrite a value", "this name is given twice")
+    cause = f"not valid TOML: {cause[:1].lower()}{cause[1:]}."
+    if not where:
+        return cause
+    place = [int(number) for number in re.findall(r"\d+", where)]
+    lines = text.split("\n")
+    if not place:
+        last = text.rstrip().count("\n") + 1
+        return f"line {last}, at the end: {cause} Is a quote or a bracket left open?"
+    line = lines[place[0] - 1]
+    culprit = line[place[1] - 1 : place[1]]
+    slips = _SLIPS if len(line) < 2000 else ()  # their patterns are slow on a long line
+    hint = next((hint for pattern, hint in slips if re.search(pattern, line)), "")
+    if not culprit.isascii():
+        hint = f"It has a {unicodedata.name(culprit, 'special character').lower()}; retype it."
+    start = max(0, place[1] - 60)
+    excerpt = line[start : start + 100].strip()
+    return f"line {place[0]}, column {place[1]}: {cause} {hint}".rstrip() + f"\n    {excerpt}"
