@@ -1,6 +1,6 @@
 import pytest
 
-from betapoint import ProblemError
+from betapoint import ProblemError, read_columns
 from betapoint.study.data_table import read_column
 
 PLAIN = "part,Höhe,note\n1,0.51,a\n2,-0.5,b\n3,1250.25,c\n"
@@ -106,3 +106,21 @@ def test_refusals(read, text, message):
 def test_refusals_without_a_name(read, text, message):
     with pytest.raises(ProblemError, match=message):
         read(text, None)
+
+
+def test_past_runs_stay_in_line(tmp_path):
+    path = tmp_path / "runs.csv"
+    path.write_text("run;a;y\nA;1;0,5\nB;;0,6\nC;3;0,7\n")
+    with pytest.raises(ProblemError, match='column "a": it has no value in row 3'):
+        read_columns(path)
+    columns = read_columns(path, skip_empty=True)
+    assert {name: list(values) for name, values in columns.items()} == {
+        "a": [1, 3],
+        "y": [0.5, 0.7],
+    }
+
+
+def test_percentages(read):
+    assert read("n;h\n1;5 %\n2;0\n3;2,5%").values == [0.05, 0, 0.025]
+    with pytest.raises(ProblemError, match="row 2 is a percentage, and row 3 is not"):
+        read("h\n5%\n5")
