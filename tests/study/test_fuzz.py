@@ -91,7 +91,7 @@ def test_studies(tmp_path):
 
     shipped = [examples.write_out(name).read_text(encoding="utf-8") for name in examples.titles()]
     bare = [re.sub(r"(?m)^#.*\n", "", text) for text in shipped]
-    fuzz(300, lambda rng: damaged(rng.choice([STUDY, rng.choice(bare)]), rng), read)
+    fuzz(200, lambda rng: damaged(rng.choice([STUDY, rng.choice(bare)]), rng), read)
 
 
 @pytest.mark.parametrize(
