@@ -51,6 +51,11 @@ def test_names_in_any_script_need_no_quotes(path, name):
     assert (problem.title, dict(problem.correlation)) == (f"{name} = 1", {(name, "S"): 0.5})
 
 
+def test_a_formula_from_a_word_processor(path):
+    path.write_text(BASE.replace("R - S", "R\u20132\u00d7S"), encoding="utf-8")
+    assert bp.taylor(bp.load(path)).responses["g"].mean == pytest.approx(0, abs=1e-12)
+
+
 def test_a_dist_in_any_spelling(path):
     text = BASE.replace('"normal"', '"Normal"').replace("lognormal", "log-normal")
     path.write_text(text, encoding="utf-8")

@@ -45,6 +45,7 @@ _TOKEN = re.compile(
       | \*\* | [<>=!]= | \S""",
     re.VERBOSE,
 )
+_TYPESET = str.maketrans("\u2212\u2013\u00d7", "--*")  # minus, en dash and times
 _HINTS = {
     "ln": "The natural logarithm is log.",
     "pow": "Write a power as a**b.",
@@ -71,7 +72,7 @@ class _Pending:
 def parse(text: str, known: Container[str] = ()) -> Expression:
     """The expression for `text`. A name in `known` takes precedence over `pi`."""
     capacity.FORMULA_LENGTH.check(len(text))
-    return _Parser(text, known).read()
+    return _Parser(text.translate(_TYPESET), known).read()
 
 
 class _Parser:

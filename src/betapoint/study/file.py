@@ -124,7 +124,7 @@ def _table_as_study(
 def _variable_table(given: object, here: Path) -> VariableTable:
     if given is None:
         return VariableTable({}, "")
-    entry = given if isinstance(given, dict) else {"data": given}
+    entry: dict[str, Any] = given if isinstance(given, dict) else {"data": given}
     checks.table("variable_table", entry, ("data", "sheet", "decimal"))
     with located("variable_table"):
         path = here / checks.text("data", entry.get("data"))

@@ -93,7 +93,7 @@ def read_variable_table(path: Path, sheet: str | None, decimal: str | None) -> V
         > 1
     ):
         notes.append(f"{path.name} has the units {listing(units)}, and none was converted.")
-    if found.guessed and not all(map(str.isascii, variables)):
+    if found.guessed and not all(given["name"].isascii() for given in cells.values()):
         notes.append(text.guess_note(path))
     next(iter(variables.values()))._notes += tuple(notes)
     return VariableTable(variables, re.sub(r"(?<=[+-])1\.0\*", "", " ".join(terms)).lstrip("+"))

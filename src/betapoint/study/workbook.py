@@ -41,7 +41,7 @@ def read_workbook(raw: bytes, sheet: str | None) -> dict[str, Rows]:
 
 class _Workbook:
     def __init__(self, raw: bytes) -> None:
-        self.raw, self.cells = raw, 0
+        self.raw, self.cells, self.letters = raw, 0, 0
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             # zipfile unpacks no more than the size that an entry states.
             capacity.UNPACKED_SIZE.check(sum(item.file_size for item in archive.infolist()))
@@ -107,8 +107,12 @@ class _Workbook:
             total = _TOTAL.search(str(written.value))
             if total and total[1] == written.column_letter:
                 return Stored("=", fault="is a summary of its own column. Delete the row.")
-        if value is None or isinstance(value, str | bool):
-            return "" if value is None else trimmed(str(value))
+        if value is None:
+            return ""
+        if isinstance(value, str | bool):
+            self.letters += len(str(value))  # any number of cells may share one stored text
+            capacity.UNPACKED_SIZE.check(self.letters)
+            return trimmed(str(value))
         if not isinstance(value, int | float):
             fault = f"is a date or a time, {value}. Format it as a number, and type it again."
             return Stored(str(value), fault=fault)
@@ -119,4 +123,4 @@ class _Workbook:
 
 def _lines(sheet: Any) -> Iterator[Any]:
     sheet.reset_dimensions()  # some programs state too small a size, which would lose rows
-    return iter(sheet.iter_rows())
+    yield from sheet.iter_rows()
