@@ -16,14 +16,16 @@ def run(tmp_path, monkeypatch, capsys):
         capsys.readouterr()
         assert main(["run", f"{name}.toml", *flags]) == 0
         shown = capsys.readouterr().out
-        return json.loads(shown)["runs"] if flags else shown
+        return json.loads(shown)["runs"] if "--json" in flags else shown
 
     return run
 
 
 @pytest.mark.parametrize("name", examples.titles())
-def test_every_example_runs(run, name):
-    assert run(name).count(examples.titles()[name]) == 1
+def test_every_example_runs(run, name, tmp_path, monkeypatch):
+    monkeypatch.setattr("betapoint.report.figures._svg", lambda *_: "")  # drawn, but not rendered
+    assert run(name, "--report", "report.html").count(examples.titles()[name]) == 1
+    assert "<h2>Verdict</h2>" in (tmp_path / "report.html").read_text("utf-8")
     assert main(["check", f"{name}.toml"]) == 0
 
 

@@ -1,5 +1,6 @@
 """Reliability analysis and design under uncertainty."""
 
+from betapoint import plot
 from betapoint.analysis.analyze import analyze
 from betapoint.analysis.design_point.form import form
 from betapoint.analysis.design_point.inverse_form import inverse_form
@@ -51,6 +52,8 @@ from betapoint.model.limits import Limits
 from betapoint.model.measured import Measured
 from betapoint.model.pearson import Pearson
 from betapoint.model.problem import Problem
+from betapoint.report.csv_files import write_csv, write_samples
+from betapoint.report.page import write_report
 from betapoint.results import Result
 from betapoint.solver.solver import Solver
 from betapoint.study.data_table import read_columns
@@ -107,6 +110,7 @@ __all__ = [
     "maximize_yield",
     "monte_carlo",
     "optimize",
+    "plot",
     "profile",
     "rbdo",
     "read_columns",
@@ -122,4 +126,7 @@ __all__ = [
     "taylor",
     "trade_off",
     "worst_case",
+    "write_csv",
+    "write_report",
+    "write_samples",
 ]

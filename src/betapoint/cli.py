@@ -20,6 +20,7 @@ from typing import Any
 from betapoint import __version__, examples
 from betapoint.errors import BetapointError, ProblemError, located, unknown
 from betapoint.report import summaries
+from betapoint.report.outputs import Outputs
 from betapoint.report.terminal import Terminal
 from betapoint.results import Result
 from betapoint.solver.call import resolved
@@ -97,6 +98,12 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     commands.choices["run"].add_argument(
         "--scheduler", metavar="ADDRESS", help="do the work on the Dask cluster at this address"
     )
+    for flag, file, purpose in (
+        ("--report", "FILE.html", "also write a report, as one self-contained page"),
+        ("--csv", "FILE.csv", "also write the results, one value a row"),
+        ("--samples-csv", "FILE.csv", "also write each point of the first monte_carlo run"),
+    ):
+        commands.choices["run"].add_argument(flag, type=Path, metavar=file, help=purpose)
     commands.choices["examples"].add_argument(
         "name", nargs="?", metavar="NAME", help="write NAME.toml in the current folder"
     )
@@ -114,12 +121,14 @@ def _planned(arguments: argparse.Namespace) -> list[PlannedRun]:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    runs = _planned(arguments)
+    outputs = Outputs(arguments.report, arguments.csv, arguments.samples_csv)
+    runs = outputs.prepare(arguments.study, _planned(arguments))
     progress = sys.stderr.isatty()
     with _orderly_signals(), _cluster(arguments.scheduler) as client, located(str(arguments.study)):
         if client:
             runs = [_on_cluster(run, client) for run in runs]
         results = _run_to_json(runs, progress) if arguments.json else _run_to_text(runs, progress)
+        outputs.write(runs, results)
     failed = [
         f"run {run.number} ({result.method}) ended as {result.status}"
         for run, result in zip(runs, results, strict=True)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-_MOST_ROWS = 30
+MOST_ROWS = 30
 
 
 class Table(NamedTuple):
@@ -25,13 +25,15 @@ def cell(value: object) -> str:
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
-def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+def table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[object]], most: int = MOST_ROWS
+) -> Table:
     """Leaves out empty columns, and cuts a long table short."""
     given = list(rows)
-    text = [[cell(value) for value in row] for row in given[:_MOST_ROWS]]
+    text = [[cell(value) for value in row] for row in given[:most]]
     kept = [k for k in range(len(header)) if any(row[k] for row in text)]
-    if len(given) > _MOST_ROWS:
-        text.append([f"and {len(given) - _MOST_ROWS} more"] + [""] * (len(header) - 1))
+    if len(given) > most:
+        text.append([f"and {len(given) - most} more"] + [""] * (len(header) - 1))
     body = [tuple(row[k] for k in kept) for row in text] if len(kept) > 1 else []
     return Table(title, tuple(header[k] for k in kept), body)
 

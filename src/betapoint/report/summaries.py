@@ -9,7 +9,7 @@ from betapoint.model.measured import Measured
 from betapoint.model.problem import Problem
 from betapoint.results import LimitResult, ResponseResult, Result
 from betapoint.study.runs import PlannedRun
-from betapoint.tables import Table, table
+from betapoint.tables import MOST_ROWS, Table, table
 
 
 def _written(value: object) -> str:
@@ -28,12 +28,14 @@ def heading(run: PlannedRun) -> str:
     return f"Run {run.number}: {run.method.__name__}{options}"
 
 
-def inputs(problem: Problem) -> list[Table]:
-    """The problem as it was understood, at the design's start."""
+def inputs(
+    problem: Problem, at: Mapping[str, float] | None = None, most: int = MOST_ROWS
+) -> list[Table]:
+    """The problem as it was understood, at the design's start unless `at` says otherwise."""
     variables = [
         (name, item.family, marginal.mean, marginal.std)
         for (name, item), marginal in zip(
-            problem.variables.items(), problem._start.marginals, strict=True
+            problem.variables.items(), problem._at(at).marginals, strict=True
         )
     ]
     design = [
@@ -49,10 +51,10 @@ def inputs(problem: Problem) -> list[Table]:
     ]
     judged = ("variable", "values", "curve", "Anderson-Darling", "CDF miss", "fit")
     return [
-        table("Variables", ("variable", "distribution", "mean", "std"), variables),
-        table("Fits to measurements (the first of each is used)", judged, fits),
-        table("Design", ("variable", "start", "lower", "upper", "choices"), design),
-        table("Limits", ("response", "lower", "upper"), limits),
+        table("Variables", ("variable", "distribution", "mean", "std"), variables, most),
+        table("Fits to measurements (the first of each is used)", judged, fits, most),
+        table("Design", ("variable", "start", "lower", "upper", "choices"), design, most),
+        table("Limits", ("response", "lower", "upper"), limits, most),
     ]
 
 

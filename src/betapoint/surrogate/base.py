@@ -18,6 +18,7 @@ from betapoint import checks
 from betapoint._core.program import Program
 from betapoint._types import Array
 from betapoint.errors import ProblemError, located
+from betapoint.files import writing
 from betapoint.frozen import Frozen
 from betapoint.model.fitted import Fitted
 from betapoint.model.graph import Expression, Graph, plain_evaluator
@@ -213,19 +214,8 @@ class Surrogate(Fitted):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON. An earlier file is replaced only once the new one is whole."""
-        target = _path(path)
-        draft = target.parent / f".{target.name}.{os.urandom(6).hex()}"
-        try:
-            try:
-                with draft.open("x", encoding="utf-8") as file:
-                    json.dump(self.to_dict(), file, allow_nan=False)
-                    file.flush()
-                    os.fsync(file.fileno())
-                draft.replace(target)
-            finally:
-                draft.unlink(missing_ok=True)
-        except OSError as error:
-            raise ProblemError(f"{target} cannot be written: {error.strerror}.") from None
+        with writing(_path(path)) as file:
+            json.dump(self.to_dict(), file, allow_nan=False)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

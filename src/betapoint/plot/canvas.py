@@ -1,0 +1,104 @@
+"""What the plots share: their axes, colours and refusals, and values of a cheap model."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
+
+from betapoint import checks
+from betapoint._types import Array
+from betapoint.errors import ProblemError, listing
+from betapoint.model.problem import Problem
+from betapoint.results import Result
+from betapoint.runner.run import Run
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BLUE, RED, GREY, PALE = "#1f5fa8", "#c0392b", "#6b7480", "#c9d6e6"
+OTHERS = ("#b9770e", "#7d3c98", "#117a65")
+MOST_BARS = 15
+At = Mapping[str, float] | None
+
+
+def plain(text: str) -> str:
+    """Matplotlib would read what is between dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def axes(ax: Axes | None, result: Result, title: str, x: str, y: str = "") -> Axes:
+    """Labelled axes. The title owns up to a result that did not converge."""
+    if ax is None:
+        try:
+            from matplotlib.figure import Figure
+        except ImportError:
+            raise ImportError('Plots need matplotlib: pip install "betapoint[plot]".') from None
+        ax = Figure(figsize=(6.4, 4), layout="constrained").add_subplot()
+    if result.status != "converged":
+        title += f"\nNot converged: {result.status}"
+    ax.set_title(plain(title), loc="left", fontsize="medium", fontweight="bold")
+    ax.set(xlabel=plain(x), ylabel=plain(y), axisbelow=True)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def legend(ax: Axes, columns: int = 2) -> None:
+    """Below the axes, where it hides nothing."""
+    from matplotlib.transforms import ScaledTranslation
+
+    below: Any = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=below,
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+    )
+
+
+def lacking(result: Result, what: str, methods: str) -> ProblemError:
+    ended = "" if result.status == "converged" else f", which ended as {result.status},"
+    return ProblemError(f"this result of {result.method}{ended} has no {what}. Use {methods}.")
+
+
+def chosen(option: str, name: str | None, known: Collection[str]) -> str:
+    return next(iter(known)) if name is None else checks.one_of(option, name, known)
+
+
+def belonging(problem: object, result: Result) -> Problem:
+    if not isinstance(problem, Problem):
+        raise ProblemError(f"this plot needs the result's Problem, got {checks.shown(problem)}.")
+    known = {*problem.responses, *(limit.name for limit in problem._limits)}
+    if strange := [name for name in (*result.responses, *result.limits) if name not in known]:
+        raise ProblemError(f"the result is of another problem: this one has no {listing(strange)}.")
+    return problem
+
+
+def settings(result: Result, at: At) -> dict[str, float]:
+    """The parameters that a result is for: those given, and the design that it found."""
+    return {**checks.table("at", at), **(result.design or {})}
+
+
+def responses_at(problem: Problem, at: At, u: Array) -> Array:
+    """A row for each response, at these points of standard normal space."""
+    with Run(problem, responses_at, {"at": at}) as run:
+        return run.evaluator().values(run.instance.transform.to_x(u))
+
+
+def mark_limits(ax: Axes, problem: Problem, response: str, result: Result) -> None:
+    """A line at each limit that is in view. The legend names the others too."""
+    left, right = ax.get_xlim()
+    for limit in problem._limits:
+        name, _, side = limit.name.partition(".")
+        if name == response:
+            label = f"{side} limit {limit.bound:.6g}"
+            if not left <= limit.bound <= right:
+                label += ", off the scale"
+            found = result.limits.get(limit.name)
+            if found and found.pf == 0 and found.pf_interval:
+                label += f": pf < {found.pf_interval[1]:.2g}"
+            elif found and found.pf is not None:
+                label += f": pf {found.pf:.3g}"
+            ax.axvline(limit.bound, color=RED, ls="--" if side == "lower" else "-.", label=label)
+    ax.set_xlim(left, right)
