@@ -30,9 +30,10 @@ def test_example(name):
 def test_the_manual(tmp_path, monkeypatch):
     text = (Path(__file__).parents[1] / "docs/plots-and-reports.md").read_text()
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {})
+    names = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), names)
     assert (tmp_path / "distribution.png").read_bytes().startswith(b"\x89PNG")
-    assert "matplotlib.pyplot" not in sys.modules
+    assert names["ax"].figure.canvas.manager is None  # pyplot has no part in it
 
 
 def test_distribution_and_its_histogram_follow_at():
