@@ -20,7 +20,7 @@ GIVEN = {
 BEAM = bp.Problem(**GIVEN, responses={"g": "R - S"})
 
 
-@pytest.mark.parametrize("name", [n for n in plot.__all__ if hasattr(bp, n) or n != "trade_off"])
+@pytest.mark.parametrize("name", plot.__all__)
 def test_example(name):
     (test,) = doctest.DocTestFinder().find(getattr(plot, name), name)
     failed, tried = doctest.DocTestRunner().run(test)

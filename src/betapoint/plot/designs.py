@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from betapoint.design.result import DesignResult
+from betapoint.design.trade_off import TradeOffResult
 from betapoint.plot import canvas
 from betapoint.plot.canvas import BLUE, GREY, MOST_BARS, PALE, RED
 from betapoint.readings import evidence, one_result, worst_first
@@ -109,12 +110,12 @@ def trade_off(result: Result, *, ax: Axes | None = None) -> Axes:
     >>> bp.plot.trade_off(bp.trade_off(problem, minimize="t", k=[2, 4])).get_xlabel()
     'required k'
     """
-    curve: Any = one_result(result)
-    if not hasattr(curve, "objectives"):
+    one_result(result)
+    if not isinstance(result, TradeOffResult):
         raise canvas.lacking(result, "trade-off curve", "trade_off")
-    measure = "sigma level" if curve.measure == "level" else curve.measure
+    measure = "sigma level" if result.measure == "level" else result.measure
     ax = canvas.axes(ax, result, "What quality costs", f"required {measure}", "best objective")
-    points = sorted(zip(curve.targets, curve.objectives, strict=True), key=lambda pair: pair[0])
+    points = sorted(zip(result.targets, result.objectives, strict=True), key=lambda pair: pair[0])
     targets = [target for target, _ in points]
     values = [math.nan if value is None else value for _, value in points]
     ax.plot(targets, values, "o-", color=BLUE, label="reached")
