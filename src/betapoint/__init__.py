@@ -58,9 +58,9 @@ from betapoint.results import Result
 from betapoint.solver.solver import Solver
 from betapoint.study.data_table import read_columns
 from betapoint.study.file import load
+from betapoint.study.variable_table import read_variables
 from betapoint.surrogate.kriging import Kriging
 from betapoint.surrogate.response_surface import ResponseSurface
-from betapoint.study.variable_table import read_variables
 
 __version__ = "0.1.0"
 

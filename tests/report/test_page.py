@@ -75,6 +75,17 @@ def test_a_design_is_judged_by_its_check(report):
     assert "For the design found by run 1" in words
 
 
+def test_a_model_without_a_value_is_the_first_thing_to_mend(report):
+    problem = bp.Problem(**GIVEN, responses={"g": "sqrt(R - 17)"})
+    words = report(bp.monte_carlo(problem, samples=1000, sampling="descriptive"), problem)
+    assert "What to change first|Find why the model had no value at 159 points" in words
+
+
+def test_a_trade_off_leads_with_its_table(report):
+    words = report(bp.trade_off(BEAM, minimize="m", k=[1, 2], check=False))
+    assert "No run gives one chance of failure.|Trade-off|" in words
+
+
 def test_a_black_box_is_not_called(report):
     problem = bp.Problem(**GIVEN, responses={"g": bp.BlackBox(lambda R: 1 / 0)})
     assert "|Cpk|not known|" in report(bp.form(BEAM), problem)

@@ -104,6 +104,8 @@ def _verdict(verdict: Verdict) -> Iterable[str]:
             cells = _tag("dt", label) + _tag("dd", value, "value") + _tag("dd", note, "note")
             yield f"<div>{cells}</div>"
         yield "</dl>"
+    else:  # a trade-off or a worst case, say: its own tables are the answer
+        yield _tables(verdict.lead.result._tables())
     yield _list("How far to trust it", verdict.trust())
     yield _list("What to change first", verdict.advice())
     values = [f"{name}\N{NO-BREAK SPACE}= {cell(v)}" for name, v in verdict.lead.at.items()]

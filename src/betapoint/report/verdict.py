@@ -231,6 +231,8 @@ class Verdict:
         said = []
         if self.found.pf == 0:
             return ["No failure was seen, so there is no cause to rank."]
+        if self.found.pf and self.found.invalid:
+            said.append(f"Find why the model had no value at {self.found.invalid:,} points.")
         for limit in self._worst:
             if len(self.problem._limits) > 1:
                 rate = ppm(self.found.limits[limit].pf or 0.0)
