@@ -23,7 +23,7 @@ def by_strategy(title, problem, cost, beta):
         options = {"minimize": cost, "beta": beta, "strategy": strategy, "check": False}
         return lambda: results.__setitem__(strategy, bp.rbdo(problem, **options))
 
-    seconds = race({name: job(name) for name in STRATEGIES}, rounds=2)
+    seconds = race({name: job(name) for name in STRATEGIES}, rounds=1)
     rows = [
         (name, f"{result.objective:.6g}", f"{result.evaluations:,}", duration(seconds[name]))
         for name, result in results.items()

@@ -166,14 +166,15 @@ class Factorial:
         count = min(blocks, count if count == 1 else count + -count % 4)
         return (range(blocks * k // count, blocks * (k + 1) // count) for k in range(count))
 
-    def moments(self) -> tuple[list[ResponseResult], Array]:
-        """Each response's moments, and the correlations between those with limits."""
+    def moments(self, correlations: bool = True) -> tuple[list[ResponseResult], Array]:
+        """Each response's moments, and the correlations between those with limits. Without
+        `correlations` those are left out where they take work of their own."""
         paired = sorted({limit.response for limit in self._run.problem._limits})
         if self._separated:
             rows = self._separated.moments(self._run, self._stream)
             broken = [j for j, row in enumerate(rows) if math.isnan(row[0])]
             if not broken:
-                return self._by_parts(self._separated, rows, paired)
+                return self._by_parts(self._separated, rows, paired if correlations else [])
             # The whole grid can name the point, and can hold any units.
             if 3 ** len(self._axes) > min(3**18, self._run.remaining):
                 raise self._run.failure(

@@ -147,7 +147,7 @@ class Measures(Formulation[Points]):
                     steps = np.where(points.scale[k] != 0, points.scale[k], steps)
                 points.jacobians[k] = self._jacobians(points.evaluator, x, steps, by_parameter)
         by_x, direct = map(np.array, zip(*points.jacobians.values(), strict=True))
-        found = np.where(motion.any(axis=2, keepdims=True).swapaxes(1, 2), by_x, 0) @ motion
+        found = np.where(np.abs(motion).sum(axis=2)[:, None] != 0, by_x, 0) @ motion
         found += direct[:, :, free]
         margins = self.signs[self._limits, None] * found[self._where, self.rows[self._limits]]
         objective = self.objective.slopes(points.y[-1], instance.parameters, found[-1], free)

@@ -60,7 +60,7 @@ class FullFactorial(_MomentEstimator):
                 grid = _Grid(self, instance, lattice, points)
                 factorial.warn_of_responses(grid.moments[0])
                 return grid.noted()
-        return _Swept(self, instance, factorial.moments()).noted()
+        return _Swept(self, instance, factorial.moments(self.system)).noted()
 
 
 class ResponseSurface(_MomentEstimator):
@@ -167,7 +167,12 @@ class _Swept(_Curves):
     """The kernel sweeps a moved grid sooner than the old one could be stored."""
 
     def _moved(self, instance: Instance, index: int) -> Moments:
-        return Factorial(self._run, instance, _RULE).moments()
+        return Factorial(self._run, instance, _RULE).moments(self._estimator.system)
+
+    def findings(self) -> dict[str, Any]:
+        if not (self._estimator.system or self._run.problem._model.costly):
+            self.moments = Factorial(self._run, self._instance, _RULE).moments()
+        return super().findings()
 
 
 class _Held(_Curves):
