@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Self, TypeVar
 
 from betapoint import checks
@@ -55,6 +56,11 @@ def usable(row: int | str, cell: str) -> bool:
 def _value(cell: str, mark: str) -> float | None:
     if isinstance(cell, Stored):
         return cell.value if cell.value is not None and math.isfinite(cell.value) else None
+    return _written_value(cell, mark)
+
+
+@lru_cache(maxsize=4096)  # tolerances and gauge readings repeat
+def _written_value(cell: str, mark: str) -> float | None:
     whole = 100 if cell.endswith("%") else 1
     cell = cell.removesuffix("%").translate(_PLAIN).rstrip()
     if not _NUMERAL[mark].fullmatch(cell):
