@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -117,9 +118,13 @@ class Locator:
         """Standard normal points, the same each time, that leave idle variables at 0."""
         u = Points(self.margin.size, 0, stream).take(0, count)
         if not self.margin.transform.correlated:
-            name = self._model.responses[self.margin.response]
-            u[~self._model.uses([name])[: self.margin.size]] = 0
+            u[self._idle] = 0
         return u
+
+    @cached_property
+    def _idle(self) -> Array:
+        name = self._model.responses[self.margin.response]
+        return ~self._model.uses([name])[: self.margin.size]
 
     def _escape(self) -> None:
         """The first search failed, perhaps on a flat spot. Try from a little way off."""
