@@ -62,6 +62,7 @@ py.extension_module(
   kwargs: extension,
 )
 
+configure_file(input: '__init__.py', output: '__init__.py', copy: true)
 foreach name : modules
   if fs.exists(core_dir / name + '.pxd')
     configure_file(input: core_dir / name + '.pxd', output: name + '.pxd', copy: true)
