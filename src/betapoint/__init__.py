@@ -50,6 +50,7 @@ from betapoint.model.families import (
 from betapoint.model.functions import BlackBox
 from betapoint.model.limits import Limits
 from betapoint.model.measured import Measured
+from betapoint.model.network import Network
 from betapoint.model.pearson import Pearson
 from betapoint.model.problem import Problem
 from betapoint.report.csv_files import write_csv, write_samples
@@ -79,6 +80,7 @@ __all__ = [
     "Limits",
     "LogNormal",
     "Measured",
+    "Network",
     "Normal",
     "Pearson",
     "Problem",

@@ -13,6 +13,9 @@ modules = [
   'moments',
   'tally',
 
+  'newton',
+  'implicit',
+
   'pearson',
   'pearson_front',
   'pearson_beta',

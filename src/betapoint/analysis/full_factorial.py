@@ -90,7 +90,7 @@ class Factorial:
         self._mapped = [i for group in curved for i in group.members]
         self._transform = None
         # With a transform the model's own evaluator runs. One block repays no code of its own.
-        if curved or not self._model.compiled or len(self._axes) <= _INNER:
+        if curved or not self._model.explicit or len(self._axes) <= _INNER:
             self._transform = three_point.transform_for(instance, curved)
         self._separated = None
         if not self._transform:
@@ -111,7 +111,7 @@ class Factorial:
     def _refuse_size(self) -> None:
         run, count, parts = self._run, len(self._axes), self._separated
         model = self._model
-        kind = "compiled" if model.compiled else "costly" if model.costly else "vectorized"
+        kind = "compiled" if model.explicit else "costly" if model.costly else "vectorized"
         usual = GRID_AXES[kind]
         points = parts.points if parts else 3**count
         if points <= (3**usual if run.budget is None else run.remaining):
@@ -160,7 +160,7 @@ class Factorial:
         blocks = 3**code.grid.outer
         work = code.work + 4 * len(self._model.responses) + 2 * pairs
         if self._transform:
-            work += 8 * len(self._model.variables) + 4 * self._model.program.length
+            work += self._model.work + 3 * self._model.program.length
         count = math.ceil(work * blocks * code.grid.block / _CHUNK_WORK)
         # Equal shares for two or four threads.
         count = min(blocks, count if count == 1 else count + -count % 4)

@@ -92,8 +92,14 @@ class _Refinement(Generic[R]):
     def _stand_in(self) -> Problem:
         problem = self.run.problem
         shared = ("variables", "limits", "system", "correlation", "constants", "design", "title")
+        model = problem._model
+        fits = {
+            name: fit for name, fit in self.campaign.fits.items() if not model.in_equations(name)
+        }
         return Problem(
-            responses={**problem.responses, **problem._model.traces, **self.campaign.fits},  # type: ignore[dict-item]
+            states=problem.states,
+            equations=model.equations,  # type: ignore[arg-type]
+            responses={**problem.responses, **model.traces, **fits},  # type: ignore[dict-item]
             **{name: getattr(problem, name) for name in shared},
         )
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ Memory = dict[tuple[int, bytes], Array]
 
 
 class Stage(NamedTuple):
-    arguments: Program  # from the variables, the parameters and earlier calls' outputs
+    arguments: Program  # from the variables, the parameters, the states and earlier calls' outputs
     call: Call
 
 
@@ -38,7 +38,9 @@ class CalledEvaluator(PythonEvaluator):
         meter: Meter,
         memory: Memory,
         workers: Workers,
+        states: Callable[[Array], Array] | None = None,
     ) -> None:
+        self._states = states
         precision = max(stage.call.precision for stage in stages)
         variables = len(used) - len(parameters)
         tiles = 64 if all(stage.call.mode in IN_BULK for stage in stages) else 4
@@ -65,6 +67,8 @@ class CalledEvaluator(PythonEvaluator):
         return np.vstack([x, fixed])
 
     def _evaluate(self, inputs: Array, remember: bool = True) -> Array:
+        if self._states:
+            inputs = np.vstack([inputs, self._states(inputs)])
         count = inputs.shape[1]
         charged = np.zeros(count, dtype=bool)
         for number, (arguments_of, call) in enumerate(self._stages):

@@ -18,8 +18,10 @@ from betapoint.model import nataf
 from betapoint.model.adapted import as_distribution
 from betapoint.model.design_variable import Design, read_design
 from betapoint.model.distribution import Distribution
+from betapoint.model.equations import Equation, read_equations, with_states
 from betapoint.model.fitted import reliances
 from betapoint.model.limits import Limit, Limits, read_limits, read_system, sides_of
+from betapoint.model.network import Network, stamp
 from betapoint.model.responses import Model, Response
 from betapoint.model.space import Instance, Space
 from betapoint.solver.call import with_outputs
@@ -33,6 +35,7 @@ _GIVEN = (
     "correlation",
     "constants",
     "design",
+    "states",
     "title",
 )
 
@@ -45,6 +48,9 @@ class Problem:
     compiled code if the trace agrees with those calls, and the values of its globals are then
     fixed. `correlation` is Pearson's, between the variables themselves. The outputs of a `solver`,
     an external program, are responses too.
+
+    `states` are unknowns, each with a start, that as many `equations` fix; a `network` adds its
+    own. Responses and limits use them by name.
 
     It fails when any limit is broken, unless `system` says otherwise: "parallel" if every response
     with limits must break one, or cut sets such as `[["a", "b"], ["c.upper"]]`, if all the members
@@ -66,6 +72,8 @@ class Problem:
     correlation: Mapping[tuple[str, str], float]
     constants: Mapping[str, float]
     design: Mapping[str, Design]
+    states: Mapping[str, float | str]
+    equations: Sequence[Equation]
     title: str
 
     # For the methods.
@@ -88,10 +96,24 @@ class Problem:
         correlation: Mapping[tuple[str, str], float] | None = None,
         constants: Mapping[str, float] | None = None,
         design: Mapping[str, Design | Mapping[str, Any]] | None = None,
+        states: Mapping[str, float | str] | None = None,
+        equations: Sequence[Equation] | Mapping[str, Equation] | None = None,
+        network: Network | Mapping[str, Mapping[str, Any]] | None = None,
         title: str = "",
     ) -> None:
         responses = with_outputs(responses, solver)
-        names = _names(variables=variables, design=design, constants=constants, responses=responses)
+        stamped = stamp(network)
+        implicit = read_equations(states, equations, stamped)
+        responses = with_states(responses, limits, implicit.starts)
+        names = _names(
+            variables=variables,
+            design=design,
+            constants=constants,
+            states=states,
+            network=stamped and stamped.starts,
+            # A state is reported by a response that is just its name.
+            responses={k: v for k, v in responses.items() if k not in implicit.starts or v != k},
+        )
         if not responses:
             raise ProblemError("responses: a problem needs at least one.")
         if not isinstance(title, str):
@@ -105,6 +127,8 @@ class Problem:
                 (name, checks.number(f"constants.{name}", value))
                 for name, value in (constants or {}).items()
             ),
+            states=Frozen(implicit.starts),
+            equations=tuple(implicit.given.values()),
             responses=Frozen(responses),
             limits=Frozen(read_limits(limits, list(responses))),
             correlation=Frozen(nataf.read_pairs(correlation, list(variables or {}))),
@@ -117,7 +141,9 @@ class Problem:
         system, cut_sets = read_system(system, sides)
         keep(
             system=system,
-            _model=Model(list(self.variables), list(start), responses, self._probes),
+            _model=Model(
+                list(self.variables), list(start), responses, self._probes, implicit, self._nominal
+            ),
             _limits=sides,
             _cut_sets=cut_sets,
             _criteria=Criteria([side[1:] for side in sides], cut_sets),
@@ -147,6 +173,14 @@ class Problem:
         names = (*self.variables, *self.design, *self.constants)
         return dict(zip(names, np.vstack([x, parameters]), strict=True))
 
+    def _nominal(self, parameters: Array | None) -> Array:
+        """The variables' means, or the median of one that has none, and then the parameters."""
+        instance = self._start if parameters is None else self._space.at(parameters, self._start)
+        x = instance.means
+        if not np.isfinite(x).all():
+            x = np.where(np.isfinite(x), x, instance.transform.to_x(np.zeros((len(x), 1)))[:, 0])
+        return np.concatenate([x, instance.parameters])
+
     def _at(self, at: Mapping[str, float] | None) -> Instance:
         """The variables with some design values or constants overridden."""
         if at is None:
@@ -173,12 +207,14 @@ class Problem:
         # A traced function travels as its trace, so that a lambda is no obstacle.
         given = {name: getattr(self, name) for name in _GIVEN}
         given["responses"] = dict(self.responses) | self._model.traces
+        given["equations"] = list(self._model.equations.values())
         return partial(Problem, **given), ()
 
     def __repr__(self) -> str:
         parts = {
             "variables": self.variables,
             "design": self.design,
+            "states": self.states,
             "responses": self.responses,
             "limits": [limit.name for limit in self._limits],
         }

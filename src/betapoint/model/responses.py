@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property, partial
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -18,6 +18,7 @@ from betapoint._types import Array
 from betapoint.errors import ProblemError, located, unknown
 from betapoint.frozen import Frozen
 from betapoint.model.called import IN_BULK, CalledEvaluator, Memory, Stage
+from betapoint.model.equations import Equations, sides
 from betapoint.model.fitted import Fitted
 from betapoint.model.formula import parse
 from betapoint.model.functions import (
@@ -30,6 +31,7 @@ from betapoint.model.functions import (
 )
 from betapoint.model.graph import ROUGH, Expression, Graph
 from betapoint.model.native import is_native, native_call
+from betapoint.model.states import States
 from betapoint.solver.call import solver_call
 from betapoint.solver.solver import Solver
 from betapoint.workers import Workers
@@ -41,7 +43,8 @@ class Model:
     """The responses as functions of the variables and the parameters (design, then constants).
 
     A model without calls is one tape. One with calls is a row of stages, each a tape that gives
-    a call its arguments, and a last tape that gives the responses.
+    a call its arguments, and a last tape that gives the responses. States are solved for
+    first, and are further inputs of those tapes.
     """
 
     def __init__(
@@ -50,14 +53,21 @@ class Model:
         parameters: Sequence[str],
         responses: Mapping[str, Response | Expression],
         probes: Callable[[], dict[str, Array]],
+        equations: Equations,
+        nominal: Callable[[Array | None], Array],
     ) -> None:
-        """`probes` gives typical values of the inputs, at which to check traces."""
+        """`probes` gives typical values of the inputs, at which to check traces.
+
+        `nominal` gives the inputs' nominal values for some parameters, or for the problem's own.
+        """
         self.variables, self.parameters = tuple(variables), tuple(parameters)
         self.responses = tuple(responses)
-        plain = (*variables, *parameters)
+        plain = (*variables, *parameters, *equations.starts)
         known = dict.fromkeys((*plain, *responses))
         parts = {name: _read(name, given, known, plain) for name, given in responses.items()}
+        parts = {name: part for name, part in parts.items() if name not in equations.starts}
         order = _in_order(parts)
+        probes = cache(partial(_with_guesses, probes, equations.starts))
         if any(isinstance(part, FunctionCall) and part.mode == "scalar" for part in parts.values()):
             _speed_up(parts, order, probes())
         self.traces = {
@@ -69,8 +79,8 @@ class Model:
         self.precision = max((item._precision for item in self.fitted.values()), default=EPSILON)
         forms = dict.fromkeys(self.traces, "traced") | {k: v.kind for k, v in self.fitted.items()}
         self.modes = Frozen(
-            (name, forms.get(name) or getattr(part, "mode", "formula"))
-            for name, part in parts.items()
+            (name, forms.get(name) or getattr(parts.get(name), "mode", "formula"))
+            for name in responses
         )
         self.graph = Graph()
         self.nodes = {name: self.graph.input(name) for name in plain}
@@ -80,8 +90,43 @@ class Model:
         for name in order:
             self._add(name, parts[name], leaves)
         roots = [self.nodes[name] for name in responses]
-        split = len(leaves) if self.stages else len(variables)
-        self.program = Program(self.graph.tape(leaves[:split], leaves[split:], roots))
+        fixed = [] if self.stages else [self.nodes[name] for name in parameters]
+        varying = sorted(set(leaves) - set(fixed))
+        self.program = Program(self.graph.tape(varying, fixed, roots))
+        self.equations = {
+            place: _read_equation(place, given, known, plain, probes)
+            for place, given in equations.given.items()
+        }
+        self._nominal = nominal
+        self._states = self._solve(equations.starts) if equations.starts else None
+
+    def _solve(self, starts: Mapping[str, float | str]) -> States:
+        graph, inputs = self.graph, self.variables + self.parameters
+        states, called = {self.nodes[name] for name in starts}, set(self._arguments)
+        names = {node: name for name, node in graph.inputs.items()}
+        guesses, residuals = {}, {}
+        for name, start in starts.items():
+            with located(f"states.{name}"):
+                guesses[name] = graph.include(read_formula(str(start), self.nodes), self.nodes)
+                if (states | called).intersection(graph.reached([guesses[name]])):
+                    raise ProblemError("a start cannot depend on a state or on a called function.")
+        unused = set(states)
+        for place, expression in self.equations.items():
+            residuals[place] = graph.include(expression, self.nodes)
+            reached = graph.reached([residuals[place]])
+            if inside := [names[node] for node in called.intersection(reached)]:
+                raise ProblemError(
+                    f"{place}: it depends on {min(inside)}, which is called and not compiled. An "
+                    "equation may use only formulas and functions that can be traced."
+                )
+            if states.isdisjoint(reached):
+                raise ProblemError(f"{place}: it has no state in it.")
+            unused.difference_update(reached)
+        if unused:
+            raise ProblemError(f"states.{names[min(unused)]}: it is in no equation.")
+        self._arguments |= {node: list(residuals.values()) for node in states}
+        split = len(inputs if self.stages else self.variables)
+        return States(graph, inputs, split, guesses, residuals, self._nominal(None))
 
     def _add(self, name: str, part: Expression | Call, leaves: list[int]) -> None:
         if isinstance(part, Expression):
@@ -102,6 +147,11 @@ class Model:
         """It runs without Python: points are cheap, and derivatives exact."""
         return not self.stages
 
+    @property
+    def explicit(self) -> bool:
+        """It is one tape from the inputs to the responses, and a method may look inside."""
+        return self.compiled and not self._states
+
     @cached_property
     def costly(self) -> bool:
         """Some part of it is called point by point."""
@@ -115,20 +165,28 @@ class Model:
     @property
     def work(self) -> int:
         """Roughly the compiled operations that one sampled point takes."""
-        return 8 * len(self.variables) + self.program.length + 4 * len(self.responses)
+        solving = self._states.work if self._states else 0
+        return 8 * len(self.variables) + solving + self.program.length + 4 * len(self.responses)
 
     @property
     def chunk(self) -> int:
         """Sampled points for a few milliseconds of work, whatever the size of the model."""
         return 1 << min(19, max(9, 25 - self.work.bit_length()))
 
+    def factory(self, parameters: Array) -> Callable[[Meter], Evaluator]:
+        """Makes evaluators of a compiled model. It can be sent to any thread or machine."""
+        if self._states:
+            return self._states.factory(self.program, self._nominal(parameters), self.precision)
+        return partial(TapeEvaluator, self.program, parameters, precision=self.precision)
+
     def evaluator(
         self, parameters: Array, meter: Meter, memory: Memory, workers: Workers
     ) -> Evaluator:
         if self.compiled:
-            return TapeEvaluator(self.program, parameters, meter, self.precision)
+            return self.factory(parameters)(meter)
+        states = self._states.solver(self._nominal(parameters)) if self._states else None
         return CalledEvaluator(
-            self.stages, self.program, self.used, parameters, meter, memory, workers
+            self.stages, self.program, self.used, parameters, meter, memory, workers, states
         )
 
     def _reached(self, responses: Collection[str]) -> set[int]:
@@ -140,6 +198,11 @@ class Model:
             found |= new
             roots = [argument for node in new for argument in self._arguments.get(node, ())]
         return found
+
+    def in_equations(self, response: str) -> bool:
+        """It is a state, or the states depend on it."""
+        states = self._states.names if self._states else ()
+        return self.nodes[response] in self._reached(states)
 
     def uses(self, responses: Collection[str]) -> NDArray[np.bool_]:
         """For each variable and then each parameter, whether these responses depend on it."""
@@ -162,7 +225,8 @@ class Model:
         """The responses with a kink or a jump in the variables, as far as the graph shows."""
         varying = {self.nodes[name] for name in self.variables}
         rough: set[int] = set()
-        for node, op in enumerate(self.graph.ops):
+        # Further passes go from the equations to the states, for what varies and then for kinks.
+        for node, op in list(enumerate(self.graph.ops)) * (3 if self._states else 1):
             operands = self._arguments.get(node, self.graph.operands[node])
             if not varying.isdisjoint(operands):
                 varying.add(node)
@@ -203,6 +267,53 @@ def _read(
         raise ProblemError(
             f"a response is a formula in quotes or a function, got {checks.shown(given)}."
         )
+
+
+def _read_equation(
+    place: str,
+    given: object,
+    known: Collection[str],
+    plain: Sequence[str],
+    probes: Callable[[], dict[str, Array]],
+) -> Expression:
+    """The residual, which is 0 where the equation holds."""
+    with located(place):
+        if isinstance(given, Expression):
+            return given
+        if isinstance(given, str):
+            left, *right = texts = [text.strip() for text in sides(given)]
+            parts = [read_formula(text, known) for text in texts]
+            return read_formula(f"({left}) - ({right[0]})", known) if right else parts[0]
+        if not callable(given):
+            raise ProblemError(
+                "an equation is a formula in quotes or a function that can be traced, got "
+                f"{checks.shown(given)}."
+            )
+        call = function_call("", given, known, plain)
+        values = _with_guesses(probes, dict.fromkeys(set(call.inputs) - set(probes()), 0.0))
+        arguments = np.array([values[name] for name in call.inputs or values])
+        try:
+            traced = fastest_form(call, arguments[: len(call.inputs)])[0]
+        except ProblemError as error:
+            raise ProblemError(str(error).removeprefix("responses.: ")) from error.__cause__
+        if not isinstance(traced, Expression):
+            raise ProblemError(
+                "the function cannot be traced. Use NumPy's functions in place of math's, and "
+                "numpy.where in place of if, or write a formula."
+            )
+        return traced
+
+
+def _with_guesses(
+    probes: Callable[[], dict[str, Array]], starts: Mapping[str, float | str]
+) -> dict[str, Array]:
+    """The probes, and values near its start for each state, or near 1 if that says nothing."""
+    values = probes()
+    shifts = np.arange(len(next(iter(values.values()), [0.0])))
+    return values | {
+        name: (1 if isinstance(start, str) else start or 1) * (1 + np.sin(shifts * (k + 1)) / 2)
+        for k, (name, start) in enumerate(sorted(starts.items()))
+    }
 
 
 def _in_order(parts: Mapping[str, Expression | Call]) -> list[str]:

@@ -22,8 +22,6 @@ from typing import Any, TypedDict, TypeVar
 
 from betapoint import checks
 from betapoint._core.evaluator import Evaluator, Meter
-from betapoint._core.program import Program, TapeEvaluator
-from betapoint._types import Array
 from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, unknown
 from betapoint.model.called import Memory
 from betapoint.model.fitted import extrapolations
@@ -178,7 +176,7 @@ class Run:
         if not model.compiled:
             yield from map(partial(task, self.evaluator(instance)), chunks)
             return
-        job = _Job(task, model.program, (instance or self.instance).parameters)
+        job = _Job(task, model.factory((instance or self.instance).parameters))
         for result, evaluations, invalid in self._pool.map(job, chunks):
             self.meter.spend(evaluations)
             self.meter.invalid += invalid
@@ -255,12 +253,11 @@ class _Job:
     """A task with what it needs to make its own evaluator, on any thread or machine."""
 
     task: Callable[[Evaluator, Any], Any]
-    program: Program
-    parameters: Array
+    evaluator: Callable[[Meter], Evaluator]
 
     def __call__(self, chunk: Any) -> tuple[Any, int, int]:
         meter = Meter()
-        result = self.task(TapeEvaluator(self.program, self.parameters, meter), chunk)
+        result = self.task(self.evaluator(meter), chunk)
         return result, meter.evaluations, meter.invalid
 
 

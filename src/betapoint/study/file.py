@@ -20,7 +20,8 @@ from betapoint.study.variables import read_variable
 FORMAT = 1
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 # Problem checks these.
-_AS_WRITTEN = ("title", "constants", "design", "responses", "limits", "system")
+_AS_WRITTEN: tuple[str, ...] = ("title", "constants", "design", "responses", "limits", "system")
+_AS_WRITTEN += ("states", "equations", "network")
 _KEYS = ("format", *_AS_WRITTEN, "variables", "variable_table", "correlation", "solver", "run")
 
 
@@ -77,7 +78,7 @@ def read_study(path: Path, **options: Any) -> Study:
         listed = _variable_table(document.get("variable_table"), path.parent)
         for name in filter(listed.variables.__contains__, variables):
             raise ProblemError(f"variables.{name}: the name is already used in variable_table.")
-        if listed.variables and "responses" not in document and "solver" not in document:
+        if listed.variables and {"responses", "solver", "states", "network"}.isdisjoint(document):
             document["responses"] = {"stack": listed.stack}
         given: dict[str, Any] = {"responses": {}} | {
             key: document[key] for key in _AS_WRITTEN if key in document

@@ -41,7 +41,7 @@ class Extremes:
 
     def search(self) -> None:
         self.nominal = self._visit(self._box.nominal[:, None])[:, 0]
-        if self._run.problem._model.compiled:
+        if self._run.problem._model.explicit:
             for j in range(len(self.best)):
                 self._branch(j)
         unproved = [(j, side) for j, side in np.argwhere(~self.certified())]

@@ -172,9 +172,10 @@ def _warn(run: Run, found: Extremes, ranges: Mapping[str, Range]) -> None:
             "The worst case ignores correlation: each variable takes any value in its interval, "
             "so the range may be wider than correlated parts would give."
         )
-    if not model.compiled:
+    if not model.explicit:
+        why = "has state equations" if model.compiled else "is called and not compiled"
         run.warn(
-            "The extremes are not certified, because the model is called and not compiled. "
+            f"The extremes are not certified, because the model {why}. "
             "They come from local searches, so the true ones may lie further out."
         )
     for j, (name, item) in enumerate(ranges.items()):
@@ -185,17 +186,17 @@ def _warn(run: Run, found: Extremes, ranges: Mapping[str, Range]) -> None:
                 f"{name} has no finite value at {point or 'any point'}. That breaks its limits, "
                 "and its extremes are those of the points that have one."
             )
-        elif model.compiled and None in item.bounds:
+        elif model.explicit and None in item.bounds:
             run.warn(
                 f"The extremes of {name} are not certified, and no bound was found for it. "
                 "It may be infinite, as where it divides by something that passes through 0."
             )
-        elif model.compiled and not found.defined[j]:
+        elif model.explicit and not found.defined[j]:
             run.warn(
                 f"The extremes of {name} are not certified: it had a value at each point tried, "
                 "but could not be proved to have one everywhere."
             )
-        elif model.compiled and not item.certified:
+        elif model.explicit and not item.certified:
             run.warn(
                 f"The extremes of {name} are not certified, and the true ones may lie further "
                 f"out. It is proved to stay between {item.bounds[0]:.6g} and {item.bounds[1]:.6g}."
