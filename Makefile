@@ -23,7 +23,7 @@ demo: install
 	$(BIN)/betapoint run src/betapoint/examples/side_impact.toml
 
 test: install $(VENV)/needs-dev
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/needs-dev
 	$(BIN)/ruff check .
@@ -39,7 +39,7 @@ sanitize: $(VENV)/needs-dev
 		-Csetup-args=-Db_sanitize=address,undefined -Csetup-args=-Db_lundef=false .
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
 		ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=halt_on_error=1 PYTHONPATH=$(abspath $(VENV))/checked \
-		$(BIN)/python -m pytest -q --capture=sys $(KERNEL_TESTS)
+		$(BIN)/python -m pytest -q -n auto --capture=sys $(KERNEL_TESTS)
 
 # From the last commit, into $(DIST).
 sdist: $(VENV)/needs-build

@@ -7,6 +7,7 @@ import json
 import math
 import multiprocessing
 import re
+import subprocess
 import sys
 import threading
 import tracemalloc
@@ -100,6 +101,12 @@ def test_numba_cfunc_by_names():
     margin = numba.cfunc("float64(float64, float64)")(lambda S, R: R - S)
     problem = single(margin, R=bp.Normal(10, 3), unused=bp.Normal(0, 1), S=bp.Normal(0, 4))
     assert bp.form(problem).beta == pytest.approx(2)
+
+
+def test_importing_loads_no_method():
+    code = "import sys, betapoint; print([m for m in sys.modules if m.startswith('betapoint.')])"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+    assert "form" in dir(bp) and not hasattr(bp, "from")
 
 
 def test_the_manuals_service():

@@ -42,3 +42,21 @@ class Workers(Protocol):
 
     def note(self, key: str, sentence: str, update: bool = False) -> None:
         """Add a warning to the result. One with this key stays, unless this is an `update`."""
+
+
+class Unattended:
+    """Workers for calls that need nothing of a run, because their chunk answers for them."""
+
+    def map(
+        self, function: Callable[[Any], Any], items: Iterable[Any], *_: Any, **__: Any
+    ) -> Generator[Any, None, None]:
+        yield from map(function, items)
+
+    def lasting(self, key: Hashable, make: Callable[[], T]) -> T:
+        return make()
+
+    def finished(self, points: int) -> None:
+        pass
+
+    def note(self, key: str, sentence: str, update: bool = False) -> None:
+        pass

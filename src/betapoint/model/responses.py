@@ -34,7 +34,7 @@ from betapoint.model.native import is_native, native_call
 from betapoint.model.states import States
 from betapoint.solver.call import solver_call
 from betapoint.solver.solver import Solver
-from betapoint.workers import Workers
+from betapoint.workers import Unattended, Workers
 
 Response = str | Callable[..., Any] | BlackBox | Solver | Fitted
 
@@ -174,7 +174,12 @@ class Model:
         return 1 << min(19, max(9, 25 - self.work.bit_length()))
 
     def factory(self, parameters: Array) -> Callable[[Meter], Evaluator]:
-        """Makes evaluators of a compiled model. It can be sent to any thread or machine."""
+        """Makes evaluators of a compiled or native model, on any thread.
+
+        That of a compiled one can be sent to another machine too.
+        """
+        if self.native:
+            return lambda meter: self.evaluator(parameters, meter, {}, Unattended())
         if self._states:
             return self._states.factory(self.program, self._nominal(parameters), self.precision)
         return partial(TapeEvaluator, self.program, parameters, precision=self.precision)

@@ -169,11 +169,11 @@ class Run:
     ) -> Iterator[B]:
         """`task(evaluator, chunk)` for each chunk, in order. `task` must be picklable.
 
-        For a compiled model the chunks are spread over the workers, and the caller keeps their
-        sum within `remaining`. For one with calls it is each block's calls that are spread.
+        For a compiled or native model the chunks are spread over the workers, and the caller keeps
+        their sum within `remaining`. For any other it is each block's calls that are spread.
         """
         model = self.problem._model
-        if not model.compiled:
+        if not (model.compiled or model.native):
             yield from map(partial(task, self.evaluator(instance)), chunks)
             return
         job = _Job(task, model.factory((instance or self.instance).parameters))
@@ -284,8 +284,10 @@ def _pool(problem: Problem, threads: int | None, executor: Any) -> Pool:
             raise ProblemError(
                 f"executor must be one of concurrent.futures or a Dask client, got {got}."
             )
+        if any(stage.call.mode == "native" for stage in problem._model.stages):
+            raise ProblemError("a C function cannot be sent to an executor. Use threads.")
         _refuse_unsendable(problem, executor)
     if threads is not None:
         return Pool(checks.whole("threads", threads, 1, 4096))
     # A user's function may not be safe to call from two threads.
-    return Pool(None, executor, None if problem._model.compiled else 1)
+    return Pool(None, executor, None if problem._model.compiled or problem._model.native else 1)
