@@ -23,7 +23,7 @@ demo: install
 	$(BIN)/betapoint run src/betapoint/examples/side_impact.toml
 
 test: install $(VENV)/needs-dev
-	$(BIN)/python -m pytest -q -n auto --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/needs-dev
 	$(BIN)/ruff check .

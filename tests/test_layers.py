@@ -6,7 +6,8 @@ from pathlib import Path
 import betapoint
 
 # Each may import from those after it.
-LAYERS = "__main__ cli report plot study design analysis surrogate runner results model solver"
+LAYERS = """__main__ cli report plot readings study design analysis surrogate runner results model
+solver"""
 BASE = len(LAYERS.split())  # the small modules at the top of the package, and the kernels
 
 

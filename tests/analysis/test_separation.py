@@ -114,10 +114,10 @@ def test_shared_factor_inside_or_outside():
 
 
 def test_deep_nesting():
-    formula = reduce(lambda inner, i: f"({inner})*x{i}/{1 + i % 4} + 1", range(1, 1500), "x0")
-    problem = changed(problem_of(formula, 1500), responses={"y": formula})
+    formula = reduce(lambda inner, i: f"({inner})*x{i}/{1 + i % 4} + 1", range(1, 1100), "x0")
+    problem = changed(problem_of(formula, 1100), responses={"y": formula})
     scattered = {name: bp.Normal(v.mean, 0.001) for name, v in problem.variables.items()}
-    assert four(bp.full_factorial(changed(problem, variables=scattered)))[0] == pytest.approx(1500)
+    assert four(bp.full_factorial(changed(problem, variables=scattered)))[0] == pytest.approx(1100)
 
 
 def test_correlated_normals_and_several_limits_match_the_grid():

@@ -17,14 +17,14 @@ def python(code, **environment):
 
 def test_import_is_light_and_obeys_the_level_that_is_asked_for():
     code = (
-        "import sys, betapoint; from betapoint._core import cpu;"
+        "import sys; from betapoint import *; from betapoint._core import cpu;"
         "print(cpu.level(), *{'scipy', 'rich'} & set(sys.modules))"
     )
     assert python(code, BETAPOINT_SIMD="baseline").stdout.split() == ["baseline"]
 
 
 def test_an_unknown_level_is_refused_with_the_choices():
-    done = python("import betapoint", BETAPOINT_SIMD="sse9")
+    done = python("from betapoint import Problem", BETAPOINT_SIMD="sse9")
     assert done.returncode != 0
     assert all(word in done.stderr.splitlines()[-1] for word in ("sse9", "baseline"))
 

@@ -55,11 +55,13 @@ def chance_of_planes(
 def facing_apart(alphas: Array, betas: Sequence[float], limits: Sequence[Limit]) -> Array:
     """A response's two sides are never broken together, though their planes may cross.
 
-    So the less likely side's plane is turned parallel to the other's.
+    So the less likely side's plane is turned parallel to the other's. That also turns it against
+    any other limits, so with those it is done only where the window is narrow enough to need it.
     """
     turned = alphas.copy()
     for k in range(1, len(limits)):
-        if limits[k].response == limits[k - 1].response:
+        needed = len(limits) == 2 or betas[k - 1] + betas[k] < 1
+        if needed and limits[k].response == limits[k - 1].response:
             likelier, other = (k - 1, k) if betas[k - 1] <= betas[k] else (k, k - 1)
             turned[other] = -alphas[likelier]
     return turned
