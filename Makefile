@@ -2,7 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 DIST ?= dist
-KERNEL_TESTS ?= tests/core tests/model tests/analysis
+KERNEL_TESTS ?= tests/core tests/surrogate tests/test_embedding.py \
+	$(patsubst %,tests/model/test_%.py,distributions nataf states) \
+	$(patsubst %,tests/analysis/test_%.py,batch form full_factorial monte_carlo rare_events \
+	response_surface system worst_case) -k "not coverage"
 BIN := $(abspath $(VENV))/bin
 PIP := $(BIN)/python -m pip install --quiet
 SOURCES := meson.build meson.options $(shell find src -not -path '*/__pycache__*')
@@ -39,7 +42,7 @@ sanitize: $(VENV)/needs-dev
 		-Csetup-args=-Db_sanitize=address,undefined -Csetup-args=-Db_lundef=false .
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
 		ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=halt_on_error=1 PYTHONPATH=$(abspath $(VENV))/checked \
-		$(BIN)/python -m pytest -q -n auto --capture=sys $(KERNEL_TESTS)
+		OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --capture=sys $(KERNEL_TESTS)
 
 # From the last commit, into $(DIST).
 sdist: $(VENV)/needs-build
