@@ -25,6 +25,7 @@ def main():
     sys.path.append(str(HERE.parent / "tests"))
     from importlib.metadata import version
 
+    import numpy  # noqa: F401 (so that its BLAS is loaded)
     from threadpoolctl import threadpool_info
 
     from betapoint._core import cpu

@@ -10,7 +10,7 @@ from rich.table import Table
 console = Console(width=120, markup=False, highlight=False)
 
 
-def race(contenders, rounds=7, least=0.1):
+def race(contenders, rounds=9, least=0.05):
     """Seconds for one call of each function in a mapping: the best of several turns.
 
     A turn lasts at least `least` seconds. The first call, which may compile or import, is not

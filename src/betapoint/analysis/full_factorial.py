@@ -92,8 +92,8 @@ class Factorial:
         # With a transform the model's own evaluator runs. One block repays no code of its own.
         if curved or not self._model.explicit or len(self._axes) <= _INNER:
             self._transform = three_point.transform_for(instance, curved)
-        self._separated = None
-        if not self._transform:
+        self._separated, self._key = None, ("grid", rule)
+        if not self._transform and self._key not in instance.prepared:
             graph, roots = self._graph
             separated = Separated(graph, self._rules, roots)
             self._separated = separated if separated.effort < 3 ** len(self._axes) else None
@@ -146,6 +146,15 @@ class Factorial:
             nodes[i] if i in nodes else graph.literal(float(marginal.location))
             for i, marginal in enumerate(marginals)
         ]
+
+    def _code(self) -> Code:
+        """A whole grid's code is kept, as the model's own tape is, for later calls."""
+        if self._transform or self._separated:
+            return self._compile()
+        prepared = self._instance.prepared
+        if self._key not in prepared:
+            prepared[self._key] = self._compile()
+        return prepared[self._key]
 
     def _compile(self) -> Code:
         (graph, roots), inner = self._graph, _INNER
@@ -219,7 +228,7 @@ class Factorial:
         return total.summary()[0][1:]
 
     def _swept(self, paired: list[int]) -> tuple[list[ResponseResult], Array]:
-        run, code, count = self._run, self._compile(), len(self._model.responses)
+        run, code, count = self._run, self._code(), len(self._model.responses)
         task = partial(sweep, code.grid, self._transform, paired)
         chunks = self._chunks(code, math.comb(len(paired), 2))
         run.expect(3 ** len(self._axes))

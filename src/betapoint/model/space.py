@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -128,6 +129,7 @@ class Instance:
 
     def __init__(self, space: Space, parameters: Array, marginals: Sequence[Marginal]) -> None:
         self.space, self.parameters, self.marginals = space, parameters, marginals
+        self.prepared: dict[object, Any] = {}  # immutable code that methods compiled for it
 
     @cached_property
     def transform(self) -> Transform:
