@@ -181,3 +181,12 @@ def test_a_terminal_gets_a_bar_and_ctrl_c_ends_the_run(monkeypatch):
             os.close(terminal)
     assert b"Traceback" not in seen
     assert b"\x1b[?25h" in seen  # the cursor is back
+
+
+def test_a_european_spreadsheet_goes_to_a_report(tmp_path):
+    rows = ["Maßkette", "", "Name;Nominal;Plus;Minus", "Gehäuse;10,5;0,3;0,3", "Welle;20,0;0,4;0,4"]
+    table, page = tmp_path / "maße.csv", tmp_path / "r.html"
+    table.write_bytes("\r\n".join(rows).encode("cp1252"))
+    assert main(["run", str(table), "--upper", "31", "--report", str(page)]) == 0
+    # The sum has the mean 30.5 and the std 1/6, so the limit is three stds away.
+    assert "Gehäuse" in page.read_text("utf-8") and "99.8" in page.read_text("utf-8")

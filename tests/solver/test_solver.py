@@ -246,3 +246,10 @@ def test_mistakes_are_refused_before_any_run(tmp_path, options, words):
     with pytest.raises(bp.ProblemError, match=re.escape(words)):
         solver = bp.Solver(**{"command": ["model"], "outputs": ["g"], "here": tmp_path} | options)
         bp.Problem(variables=VARIABLES, responses={"h": "2*g"}, solver=solver)
+
+
+def test_analyze_spares_a_solver_by_kriging(tmp_path):
+    result = bp.analyze(margin(tmp_path, ""))
+    assert (result.chosen, result.status) == ("adaptive_kriging", "converged")
+    assert result.pf == pytest.approx(bp.monte_carlo(FORMULA).pf, rel=0.05)
+    assert result.evaluations == len(calls(tmp_path)) < 100
