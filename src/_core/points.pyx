@@ -87,9 +87,8 @@ cdef class Points:
         self.position += 1
 
     cdef void fill(self) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.variables):
-            kernels().normals(&self.generator, self.rows.data + i * self.tile, self.tile)
+        # The rows lie end to end, and one long call is quicker than many short ones.
+        kernels().normals(&self.generator, self.rows.data, self.variables * self.tile)
 
     def take(self, long long start, Py_ssize_t count):
         """(variables, count) points, from number `start` on."""
