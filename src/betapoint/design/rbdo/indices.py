@@ -10,9 +10,9 @@ import numpy as np
 from betapoint._types import Array
 from betapoint.analysis.insight.motion import response_slopes
 from betapoint.design.check import scattering
+from betapoint.design.estimators import nominal_point
 from betapoint.design.formulation import Formulation, Trial
 from betapoint.design.objective import Objective
-from betapoint.design.rbdo.measures import means_of
 from betapoint.design.rbdo.targets import target_names
 from betapoint.design.reliability import Estimator, Reliability
 from betapoint.model.space import Instance
@@ -41,7 +41,7 @@ class Indices(Formulation[Analysed]):
 
     def analyse(self, instance: Instance, near: Trial[Analysed] | None) -> Trial[Analysed]:
         found = self._analysis.at(instance, near.analysis.reliability if near else None)
-        y = self.run.evaluator(instance).value(means_of(instance))
+        y = self.run.evaluator(instance).value(nominal_point(instance))
         margins = np.r_[(found.betas - self._betas)[self._soft], self.margins(y)[self._hard]]
         objective = self.objective.value(y, instance.parameters)
         return Trial(instance, objective, margins, self._spreads, Analysed(found, y))
@@ -49,7 +49,9 @@ class Indices(Formulation[Analysed]):
     def slopes(self, trial: Trial[Analysed], free: Array, scale: Array) -> Array:
         (found, y), instance = trial.analysis, trial.instance
         betas = found.slopes(free, scale)
-        nominal = response_slopes(self.run.evaluator(instance), instance, means_of, free, scale)
+        nominal = response_slopes(
+            self.run.evaluator(instance), instance, nominal_point, free, scale
+        )
         objective = self.objective.slopes(y, instance.parameters, nominal, free)
         hard = (self.signs[:, None] * nominal[self.rows])[self._hard]
         still = np.zeros((len(self.names), len(free)))

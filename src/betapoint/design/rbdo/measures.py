@@ -18,6 +18,7 @@ from betapoint._core.search import Search
 from betapoint._types import Array
 from betapoint.analysis.insight.motion import point_slopes
 from betapoint.design.check import scattering
+from betapoint.design.estimators import nominal_point
 from betapoint.design.formulation import Formulation, Trial
 from betapoint.design.objective import Objective
 from betapoint.model.space import Instance
@@ -98,7 +99,7 @@ class Measures(Formulation[Points]):
                     u[k] = searches[k].on_sphere(self._radii[k], u[k])[1]
                 x[k], scale[k] = here, steps = transform.at(u[k])
             else:
-                x[k] = here = steps = means_of(instance)
+                x[k] = here = steps = nominal_point(instance)
             y[k] = evaluator.value(here)
             if evaluator.exact:  # free now, and another evaluation later
                 points.jacobians[k] = self._jacobians(evaluator, here, steps, instance.parameters)
@@ -161,14 +162,9 @@ class Measures(Formulation[Points]):
 
         def placed(moved: Instance) -> Array:
             x: Array = moved.transform.to_x_exactly(u.T)[0].T
-            return np.vstack([x, means_of(moved)]) if self._means else x
+            return np.vstack([x, nominal_point(moved)]) if self._means else x
 
         return point_slopes(instance, placed, free, scale)
 
     def findings(self, trial: Trial[Points]) -> dict[str, Any]:
         return {}
-
-
-def means_of(instance: Instance) -> Array:
-    """A variable that the model does not use may have none."""
-    return np.where(np.isfinite(instance.means), instance.means, 0)

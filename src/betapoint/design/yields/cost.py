@@ -9,6 +9,7 @@ import numpy as np
 from betapoint import checks
 from betapoint._types import Array
 from betapoint.analysis.insight.motion import response_slopes
+from betapoint.design.estimators import nominal_point
 from betapoint.design.objective import Objective
 from betapoint.errors import ProblemError, located, unknown
 from betapoint.frozen import Frozen
@@ -38,7 +39,7 @@ class Cost:
     def _responses(self, instance: Instance) -> Array:
         """With the variables at their means. The model is left alone if the cost uses none."""
         if self._calls:
-            return self._run.evaluator(instance).value(_means(instance))
+            return self._run.evaluator(instance).value(nominal_point(instance))
         return np.zeros(len(self._run.problem.responses))
 
     def value(self, instance: Instance) -> float:
@@ -48,16 +49,14 @@ class Cost:
         y = self._responses(instance)
         by_free = np.zeros((len(y), len(free)))
         if self._calls:
-            by_free = response_slopes(self._run.evaluator(instance), instance, _means, free, scale)
+            by_free = response_slopes(
+                self._run.evaluator(instance), instance, nominal_point, free, scale
+            )
         return self.formula.slopes(y, instance.parameters, by_free, free)
 
     def terms(self, instance: Instance) -> Mapping[str, float]:
         y = self._responses(instance)
         return Frozen((k, term.value(y, instance.parameters)) for k, term in self._terms.items())
-
-
-def _means(instance: Instance) -> Array:
-    return np.where(np.isfinite(instance.means), instance.means, 0)
 
 
 def _compiled(problem: Problem, place: str, text: object) -> Objective:
