@@ -60,3 +60,19 @@ def test_too_many_variables(monkeypatch):
     monkeypatch.setattr(capacity, "VARIABLES", capacity.VARIABLES._replace(most=5000))
     with pytest.raises(bp.ProblemError, match="5,000 variables"):
         bp.Problem(variables=variables, responses={"g": "x0"})
+
+
+@pytest.mark.parametrize(
+    ("name", "head", "line"),
+    [
+        ("study.toml", "[variables]\n", 'x = { dist = "normal" }\n'),
+        ("table.csv", "name,nominal,tol\n", "x,1,?\n"),
+    ],
+)
+def test_variables_are_counted_before_they_are_read(tmp_path, monkeypatch, name, head, line):
+    for limit in ("VARIABLES", "FORMULA_LENGTH"):
+        monkeypatch.setattr(capacity, limit, getattr(capacity, limit)._replace(most=20))
+    monkeypatch.setattr("betapoint.study.sources.cut", None)
+    (tmp_path / name).write_text(head + line * 21)
+    with pytest.raises(bp.ProblemError, match="20 variables"):
+        bp.load(tmp_path / name)

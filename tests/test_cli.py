@@ -190,3 +190,15 @@ def test_a_european_spreadsheet_goes_to_a_report(tmp_path):
     assert main(["run", str(table), "--upper", "31", "--report", str(page)]) == 0
     # The sum has the mean 30.5 and the std 1/6, so the limit is three stds away.
     assert "Gehäuse" in page.read_text("utf-8") and "99.8" in page.read_text("utf-8")
+
+
+def test_limits_as_they_are_typed(capsys):
+    Path("t.csv").write_text("name;nominal;tol\na;0;0,3")
+    assert main(["check", "t.csv", "--lower", "-1e-3", "--upper", "0,25", "--formula", "-a"]) == 0
+    assert ["response", "-0.001", "0.25"] in map(str.split, capsys.readouterr().out.splitlines())
+    assert main(["check", "t.csv", "--upper", "1,250"]) == 2
+
+
+def test_an_error_cannot_steer_the_terminal(capsys):
+    assert main(["check", study(r'method = "\u001b[2J"')]) == 2
+    assert r'"\x1b[2J"' in capsys.readouterr().err

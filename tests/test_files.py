@@ -31,5 +31,5 @@ def test_refusals(tmp_path):
     for name, cause in ("no/file", "does not exist"), ("", "a folder"), ("pipe", "not a plain"):
         with pytest.raises(bp.ProblemError, match=f"cannot be written: .*{cause}"):
             writable(tmp_path / name)
-    with pytest.raises(bp.ProblemError, match="name of a file"):
+    with pytest.raises(bp.ProblemError, match="path of a file"):
         writable(3)

@@ -6,6 +6,7 @@ import argparse
 import io
 import json
 import os
+import re
 import shlex
 import shutil
 import signal
@@ -21,22 +22,22 @@ from betapoint import __version__, examples
 from betapoint.errors import BetapointError, ProblemError, located, unknown
 from betapoint.report import summaries
 from betapoint.report.outputs import Outputs
-from betapoint.report.terminal import Terminal
+from betapoint.report.terminal import Terminal, harmless
 from betapoint.results import Result
 from betapoint.solver.call import resolved
 from betapoint.solver.solver import Solver
-from betapoint.study.file import read_study
+from betapoint.study.file import Study, read_study
 from betapoint.study.runs import PlannedRun, plan
 
 DONE, NOT_CONVERGED, BAD_INPUT = 0, 1, 2
 INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 _JSON_FORMAT = 1
-_TABLE_OPTIONS: dict[str, tuple[type, str]] = {
-    "lower": (float, "the response's lower limit"),
-    "upper": (float, "the response's upper limit"),
-    "formula": (str, "the response, if it is not the stack-up of the rows"),
-    "sheet": (str, "the sheet to read, if several would do"),
-    "decimal": (str, "the decimal mark, if the numbers leave it open"),
+_TABLE_OPTIONS = {
+    "lower": "the response's lower limit",
+    "upper": "the response's upper limit",
+    "formula": "the response, if it is not the stack-up of the rows",
+    "sheet": "the sheet to read, if several would do",
+    "decimal": "the decimal mark, if the numbers leave it open",
 }
 
 
@@ -65,7 +66,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _stop(message: str, status: int) -> int:
-    print(f"betapoint: {message}", file=sys.stderr)
+    print(f"betapoint: {harmless(message)}", file=sys.stderr)
     return status
 
 
@@ -89,9 +90,12 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         commands.choices[name].add_argument(
             "study", type=Path, metavar="STUDY.toml", help="a study file, or a table of variables"
         )
+        commands.choices[name].add_argument(
+            "--encoding", metavar="PAGE", help="the file's code page, as cp1251, if it is in doubt"
+        )
         group = commands.choices[name].add_argument_group("for a table of variables (CSV or xlsx)")
-        for option, (kind, purpose) in _TABLE_OPTIONS.items():
-            group.add_argument(f"--{option}", type=kind, help=purpose)
+        for option, purpose in _TABLE_OPTIONS.items():
+            group.add_argument(f"--{option}", help=purpose)
     commands.choices["run"].add_argument(
         "--json", action="store_true", help="print the results as JSON, and nothing else"
     )
@@ -111,18 +115,43 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         parser.exit(BAD_INPUT, parser.format_help())
     if not argv[0].startswith("-") and argv[0] not in commands.choices:
         parser.error(unknown("command", argv[0], commands.choices))
-    return parser.parse_args(argv)
+    return parser.parse_args(_attached(argv))
 
 
-def _planned(arguments: argparse.Namespace) -> list[PlannedRun]:
-    study = read_study(arguments.study, **{key: vars(arguments)[key] for key in _TABLE_OPTIONS})
+def _attached(argv: Sequence[str]) -> list[str]:
+    """argparse would take the values in `--lower -1e-3` and `--formula -a+b` for options."""
+    words: list[str] = []
+    for word in argv:
+        if words and words[-1] in ("--lower", "--upper", "--formula") and word[:2] != "--":
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
+
+
+def _limit(flag: str, word: str) -> float:
+    """It may have a decimal comma, as the table may, unless that could group thousands."""
+    grouped = re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", word)
+    try:
+        return float(word if grouped else word.replace(",", "."))
+    except ValueError:
+        raise ProblemError(f"{flag} must be a number, as 1.234 or 1234, got {word!r}.") from None
+
+
+def _planned(arguments: argparse.Namespace) -> tuple[Study, list[PlannedRun]]:
+    options = {key: vars(arguments)[key] for key in (*_TABLE_OPTIONS, "encoding")}
+    for side in ("lower", "upper"):
+        if options[side] is not None:
+            options[side] = _limit(f"--{side}", options[side])
+    study = read_study(arguments.study, **options)
     with located(str(arguments.study)):
-        return plan(study)
+        return study, plan(study)
 
 
 def _run(arguments: argparse.Namespace) -> int:
     outputs = Outputs(arguments.report, arguments.csv, arguments.samples_csv)
-    runs = outputs.prepare(arguments.study, _planned(arguments))
+    study, runs = _planned(arguments)
+    runs = outputs.prepare(arguments.study, study.files, runs)
     progress = sys.stderr.isatty()
     with _orderly_signals(), _cluster(arguments.scheduler) as client, located(str(arguments.study)):
         if client:
@@ -193,8 +222,8 @@ def _run_to_text(runs: Sequence[PlannedRun], progress: bool) -> list[Result]:
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    runs = _planned(arguments)
-    problem, terminal = runs[0].problem, Terminal()
+    study, runs = _planned(arguments)
+    problem, terminal = study.problem, Terminal()
     if problem.title:
         terminal.heading(problem.title)
     for table in summaries.inputs(problem):

@@ -1,4 +1,4 @@
-"""Every file that betapoint writes is whole or not there: a draft takes the old file's place."""
+"""Users' files, with plain words for what goes wrong. One that is written is whole or not there."""
 
 from __future__ import annotations
 
@@ -10,9 +10,46 @@ from pathlib import Path
 from typing import TextIO
 
 from betapoint import checks
+from betapoint.capacity import Capacity
 from betapoint.errors import ProblemError
 
 PathLike = str | os.PathLike[str]
+
+
+def named(key: str, given: object) -> Path:
+    """A user's path, in which ~ is the home folder."""
+    path = checks.path(key, given)
+    if "\0" in str(path):
+        raise ProblemError(f"{key} needs the path of a file, got {checks.shown(given)}.")
+    return Path(os.path.expanduser(path))
+
+
+def read_bytes(path: Path, size: Capacity | None = None) -> bytes:
+    """The caller names the file in errors."""
+    try:
+        if path.is_dir():
+            raise ProblemError("this is a folder, not a file.")
+        if size is None:
+            return path.read_bytes()
+        size.check(path.stat().st_size)
+        with path.open("rb") as file:
+            raw = file.read(size.most + 1)  # a pipe states no size
+        size.check(len(raw))
+        return raw
+    except FileNotFoundError:
+        raise ProblemError("there is no such file.") from None
+    except OSError as error:
+        raise ProblemError(f"the file cannot be read: {error.strerror}.") from None
+
+
+def is_within(path: Path, place: Path) -> bool:
+    """Whether `path` is `place` or lies in it, by whatever links and letter case."""
+    path, place = Path(os.path.realpath(path)), Path(os.path.realpath(place))
+    for item in (path, *path.parents):
+        with suppress(OSError):  # either may be yet to be made
+            if item == place or item.samefile(place):
+                return True
+    return False
 
 
 @contextmanager
@@ -30,10 +67,9 @@ def _draft(target: Path) -> Path:
 
 def writable(path: PathLike) -> Path:
     """The file that `path` leads to, after a trial that leaves nothing behind."""
-    if not isinstance(path, str | os.PathLike) or "\0" in os.fspath(path):
-        raise ProblemError(f"path must be the name of a file, got {checks.shown(path)}.")
+    given = named("writing", path)
     with _refusing(path):
-        target = Path(os.path.realpath(os.path.expanduser(path)))
+        target = Path(os.path.realpath(given))
         if target.exists() and not target.is_file():
             raise OSError(0, "it is a folder" if target.is_dir() else "it is not a plain file")
         if target.exists() and not os.access(target, os.W_OK):

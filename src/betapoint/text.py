@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import codecs
 from pathlib import Path
+from typing import NamedTuple
 
-from betapoint.capacity import Capacity
+from betapoint import checks, code_pages
 from betapoint.errors import ProblemError
 
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
@@ -16,57 +17,74 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF8, "UTF-8"),
 )
 ARCHIVE, OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_NOT_TEXT = "this is not a text file. Save it as UTF-8 text."
 
 
-def read_text(path: Path, fallback: str | None = None) -> str:
-    """The file's text, with "\\n" ending its lines. The caller names the file in errors.
+class Decoded(NamedTuple):
+    text: str  # with "\n" ending its lines
+    guess: code_pages.Guess | None
 
-    `fallback` is the code page for an unmarked file that is not UTF-8. Give one only where a
-    wrong guess cannot change a result.
-    """
-    return decode(read_bytes(path), fallback)[0]
+    def doubts(self, path: Path) -> tuple[str, ...]:
+        if not (self.guess and self.guess.doubt):
+            return ()
+        page, doubt = self.guess
+        return (
+            f"{path.name} does not show its code page. It was read as {page}, {doubt}. Name the "
+            f'right one, as encoding = "{page}" (or --encoding), or save the file as UTF-8.',
+        )
 
 
-def guess_note(path: Path) -> str:
-    return f"{path.name} was read as Windows-1252. If its letters look wrong, save it as UTF-8."
+def codec(encoding: object) -> str | None:
+    """A user's name for an encoding, checked."""
+    if encoding is None:
+        return None
+    name = checks.text("encoding", encoding)
+    try:
+        if b"a;1\\u".decode(name, "replace") == "a;1\\u":
+            return name
+    except (LookupError, ValueError):
+        pass
+    raise ProblemError(
+        f'encoding must be a code page, as "cp1251" or "gbk", got {checks.shown(name)}. '
+        "UTF-16 needs none."
+    )
 
 
-def decode(raw: bytes, fallback: str | None) -> tuple[str, bool]:
-    """The text, and whether it took the fallback."""
+def decode(raw: bytes, encoding: str | None = None, expected: str = "") -> Decoded:
+    """Unicode is recognised. Any other file is in `encoding`, or else in the code page that suits
+    its words and those of `expected`. The caller names the file in errors."""
     if raw.startswith((ARCHIVE, OLD_OFFICE)):
         raise ProblemError("this is a workbook or an archive, not text. Save it as plain text.")
-    marked = _marked_encoding(raw)
-    encoding, guessed = marked or "UTF-8", False
+    guess = None
+    if marked := _marked_encoding(raw):
+        encoding = marked
+    elif b"\0" in raw:
+        raise ProblemError(_NOT_TEXT)
+    elif _is_utf8(raw):
+        encoding = "UTF-8"
+    elif encoding is None:
+        guess = code_pages.guess(raw, expected)
+        encoding = guess.page
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
-        if marked or not fallback:
-            line = _one_newline(raw[: error.start].decode(encoding)).count("\n") + 1
-            raise ProblemError(
-                f"line {line}: the byte 0x{raw[error.start]:02X} is not {encoding} text. "
-                "Save the file as UTF-8."
-            ) from None
-        text, guessed = raw.decode(fallback, errors="replace"), True
+        line = _one_newline(raw[: error.start].decode(encoding, "replace")).count("\n") + 1
+        raise ProblemError(
+            f"line {line}: the byte 0x{raw[error.start]:02X} is not {encoding} text. "
+            "Save the file as UTF-8."
+        ) from None
     if "\0" in text:
-        raise ProblemError("this is not a text file. Save it as UTF-8 text.")
-    return _one_newline(text.lstrip("\ufeff").removesuffix("\x1a")), guessed  # DOS's end of file
+        raise ProblemError(_NOT_TEXT)
+    text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS's end of file
+    return Decoded(_one_newline(text), guess)
 
 
-def read_bytes(path: Path, size: Capacity | None = None) -> bytes:
+def _is_utf8(raw: bytes) -> bool:
     try:
-        if path.is_dir():
-            raise ProblemError("this is a folder, not a file.")
-        if size is None:
-            return path.read_bytes()
-        size.check(path.stat().st_size)
-        with path.open("rb") as file:
-            raw = file.read(size.most + 1)  # a pipe states no size
-        size.check(len(raw))
-        return raw
-    except FileNotFoundError:
-        raise ProblemError("there is no such file.") from None
-    except OSError as error:
-        raise ProblemError(f"the file cannot be read: {error.strerror}.") from None
+        raw.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _marked_encoding(raw: bytes) -> str | None:

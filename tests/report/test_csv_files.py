@@ -96,3 +96,47 @@ def test_refused_before_any_run(tmp_path, monkeypatch, capsys, flags, message):
     out, err = capsys.readouterr()
     assert not out and message in err
     assert [path.name for path in tmp_path.iterdir()] == ["s.toml"]
+
+
+READER = """
+variable_table = "dims.csv"
+variables.m = { data = "data/m.csv" }
+responses.fit = { data = "runs.csv", inputs = ["a"], surrogate = "response_surface" }
+responses.saved = { file = "saved.json" }
+run = [{ method = "monte_carlo", samples = 2 }]
+[solver]
+command = ["sh", "model.sh", "--mesh={here}/mesh"]
+outputs = ["g"]
+template = "deck"
+files = ["library"]
+journal = "runs.sqlite"
+"""
+
+
+@pytest.mark.parametrize("flag", ["--csv", "--report", "--samples-csv"])
+def test_no_file_that_the_study_reads_is_written_over(tmp_path, monkeypatch, capsys, flag):
+    monkeypatch.chdir(tmp_path)
+    given = {
+        "s.toml": READER,
+        "dims.csv": "name,nominal,tol\na,2,1",
+        "data/m.csv": "1\n2\n4\n5",
+        "runs.csv": "a,fit\n0,0\n1,1\n2,4\n3,9\n4,17",
+        "model.sh": "echo g = 1",
+        "mesh": "fine",
+        "deck": "{{a}}",
+        "library/steel": "210",
+    }
+    for name, content in given.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(content)
+    bp.ResponseSurface({"a": [0, 1, 2, 3, 4]}, [0, 1, 4, 9, 17]).save("saved.json")
+    (tmp_path / "link").symlink_to("dims.csv")
+    before = sorted(tmp_path.rglob("*"))
+    for name in [*given, "saved.json", "runs.sqlite", "link", "data/../deck", "library/new"]:
+        assert main(["run", str(tmp_path / "s.toml"), flag, name]) == 2
+        out, err = capsys.readouterr()
+        assert not out and f"{flag}: {name} " in err and "the study" in err
+    assert sorted(tmp_path.rglob("*")) == before
+    assert all((tmp_path / name).read_text() == content for name, content in given.items())
+    assert main(["run", "dims.csv", flag, "dims.csv"]) == 2
+    assert main(["run", "s.toml", flag, "data/new"]) == 0

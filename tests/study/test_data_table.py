@@ -1,7 +1,8 @@
 import pytest
 
 from betapoint import ProblemError, read_columns
-from betapoint.study.data_table import read_column
+from betapoint.study.data_table import column_of
+from betapoint.study.sources import DataFile
 
 PLAIN = "part,Höhe,note\n1,0.51,a\n2,-0.5,b\n3,1250.25,c\n"
 VALUES = [0.51, -0.5, 1250.25]
@@ -12,7 +13,7 @@ def read(tmp_path):
     def read(content, column="h", decimal=None):
         path = tmp_path / "data.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_column(path, column, decimal)
+        return column_of(DataFile(path, decimal=decimal), column)
 
     return read
 

@@ -25,7 +25,7 @@ def path(tmp_path):
     return tmp_path / "study.toml"
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_load(path, encoding):
     text = "format = 1\n" + BASE + "[correlation]\nR.S = -0.2\n"
     path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
@@ -34,13 +34,6 @@ def test_load(path, encoding):
     assert problem.variables["S"].std == pytest.approx(0.2)
     assert dict(problem.correlation) == {("R", "S"): -0.2}
     assert problem.limits["g"] == bp.Limits(lower=0)
-
-
-def test_a_code_page_is_not_guessed_silently(path):
-    path.write_bytes(BASE.encode("cp1252"))
-    problem = bp.load(path)
-    assert problem.title == "Träger"
-    assert "Windows-1252" in bp.monte_carlo(problem, samples=10).warnings[0]
 
 
 @pytest.mark.parametrize("name", ["Höhe", "длина", "長さ", "लंबाई"])

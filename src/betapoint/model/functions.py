@@ -18,11 +18,12 @@ import numpy as np
 from betapoint import checks
 from betapoint._types import Array
 from betapoint.errors import ProblemError, unknown
+from betapoint.files import PathLike
 from betapoint.model.graph import Expression
 from betapoint.model.tracing import trace
 from betapoint.solver import fingerprint
 from betapoint.solver.ledger import Ledger, Outcome
-from betapoint.solver.solver import PathLike, path_of, version_of
+from betapoint.solver.solver import path_of, version_of
 from betapoint.workers import Workers
 
 EPSILON = sys.float_info.epsilon

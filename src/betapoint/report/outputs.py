@@ -9,7 +9,7 @@ from pathlib import Path
 
 from betapoint.analysis.monte_carlo import monte_carlo
 from betapoint.errors import ProblemError, located
-from betapoint.files import writable
+from betapoint.files import is_within, writable
 from betapoint.report import summaries
 from betapoint.report.csv_files import write_csv, write_samples
 from betapoint.report.page import write_page
@@ -24,15 +24,29 @@ class Outputs:
     csv: Path | None
     samples: Path | None
 
-    def prepare(self, study: Path, runs: Sequence[PlannedRun]) -> list[PlannedRun]:
-        """Refuses now what could not be written later. One of the runs will write the samples."""
-        taken = {study.resolve(): "the study"}
-        for name, path in vars(self).items():
+    def prepare(
+        self, study: Path, read: Sequence[Path], runs: Sequence[PlannedRun]
+    ) -> list[PlannedRun]:
+        """Refuses now what could not be written later, or would spoil a file that is `read`.
+
+        One of the runs will write the samples.
+        """
+        taken = [(study, "is also the file of the study")]
+        for place in read:
+            what = f"lies in {place}, a folder" if place.is_dir() else "is a file"
+            taken.append((place, f"{what} that the study reads"))
+        for flag, path in (
+            ("--report", self.report),
+            ("--csv", self.csv),
+            ("--samples-csv", self.samples),
+        ):
             if path is not None:
-                flag = "--samples-csv" if name == "samples" else f"--{name}"
                 with located(flag):
-                    if (other := taken.setdefault(writable(path), flag)) != flag:
-                        raise ProblemError(f"{path} is also the file of {other}. Name another.")
+                    target = writable(path)
+                    for place, fault in taken:
+                        if is_within(target, place):
+                            raise ProblemError(f"{path} {fault}. Name another.")
+                taken.append((target, f"is also the file of {flag}"))
         if self.samples is None:
             return list(runs)
         first = next((run for run in runs if run.method is monte_carlo), None)

@@ -17,10 +17,13 @@ from betapoint.tables import Table
 _GAP = 3  # between columns: a space each side of a blank rule
 
 
+def harmless(words: str) -> str:
+    """Control characters are spelled out, so that a user's text cannot steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], words)
+
+
 def _text(words: str, style: str = "") -> Text:
-    """Control characters are spelled out, so that a title cannot steer the terminal."""
-    shown = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], words)
-    return Text(shown, style)
+    return Text(harmless(words), style)
 
 
 class _Console(Console):

@@ -79,6 +79,22 @@ def resolved(solver: Solver) -> list[str]:
     return [program, *(str(here / item) if item in scripts else item for item in rest)]
 
 
+def own_files(solver: Solver) -> list[Path]:
+    """The files and folders that it is known to read, and its journal."""
+    import shutil
+
+    command = resolved(solver)
+    named = [Path(solver.here, _named_path(argument)) for argument in command]
+    named.append(Path(shutil.which(command[0]) or ""))
+    found = [*solver._paths("template"), *solver._paths("files"), *filter(os.path.isfile, named)]
+    return [*found, Path(solver.journal)] if solver.journal else found
+
+
+def _named_path(argument: str) -> Path:
+    """As in --mesh=FILE."""
+    return Path(argument.partition("=")[2] if argument.startswith("-") else argument)
+
+
 def _is_script(path: Path) -> bool:
     if not (os.path.isfile(path) and os.access(path, os.R_OK)):
         return False
@@ -126,7 +142,7 @@ class _Runs(Ledger):
         if program and (os.sep in command[0] or _is_script(Path(program))):
             paths.append(Path(program))
         for argument in command[1:]:
-            path = Path(argument.partition("=")[2] if argument.startswith("-") else argument)
+            path = _named_path(argument)
             if path.is_absolute() and os.path.isfile(path):
                 if _is_script(path) or os.access(path, os.X_OK):
                     paths.append(path)

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from betapoint.errors import ProblemError
+from betapoint.files import read_bytes
 from betapoint.solver import inputs, outputs
 from betapoint.solver.journal import Point
 from betapoint.solver.ledger import Outcome
 from betapoint.solver.process import run_program
-from betapoint.text import read_text
+from betapoint.text import decode
 
 LOG, PRINTED = "solver.log", "stdout.txt"
 DAKOTA = ("dakota", "aprepro")
@@ -104,7 +105,7 @@ class PointTask:
             return run_program(command, self.timeout, cwd=folder, env=environment, **streams)
 
     def _read(self, folder: Path) -> list[float]:
-        text = read_text(folder / self.output_file, fallback="cp1252")
+        text = decode(read_bytes(folder / self.output_file), expected=" ".join(self.outputs)).text
         if self.format in DAKOTA:
             return outputs.from_dakota(text, self.outputs)
         if self.format == "json":

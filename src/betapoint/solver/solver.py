@@ -11,11 +11,11 @@ from typing import Any
 
 from betapoint import checks
 from betapoint.errors import ProblemError, located, unknown
+from betapoint.files import PathLike, named, read_bytes
 from betapoint.frozen import Frozen
 from betapoint.solver.inputs import template_names
 from betapoint.solver.point import DAKOTA, LOG, PRINTED
 
-PathLike = str | os.PathLike[str]
 _FORMATS = ("json", "text", *DAKOTA)
 _PLACES = ("input", "output", "here")
 
@@ -138,10 +138,7 @@ class Solver:
         found, names = {}, []
         for path in self._paths("template"):
             with located(f"solver.template: {path.name}"):
-                try:
-                    content = found[_filled_name(path)] = path.read_bytes()
-                except OSError as error:
-                    raise ProblemError(f"it cannot be read: {error.strerror}.") from None
+                content = found[_filled_name(path)] = read_bytes(path)
                 for name in template_names(content):
                     if name not in known:
                         raise ProblemError(unknown("input", name, known))
@@ -151,9 +148,9 @@ class Solver:
 
 def path_of(key: str, given: object, here: PathLike = ".") -> Path:
     """Absolute, so that it means the same after a change of folder and on a worker."""
-    if not isinstance(given, str | os.PathLike) or not str(given) or "\0" in str(given):
-        raise ProblemError(f"{key} must be a path, got {checks.shown(given)}.")
-    path = os.path.expanduser(os.fspath(given).replace("{here}", os.fspath(here)))
+    if given == "":
+        raise ProblemError(f"{key} needs the path of a file, got nothing.")
+    path = str(named(key, given)).replace("{here}", os.fspath(here))
     return Path(os.path.abspath(os.path.join(here, path)))
 
 

@@ -2,27 +2,19 @@
 
 from __future__ import annotations
 
-import os
 import re
+import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from betapoint import checks
+from betapoint import checks, files
 from betapoint._types import Array
 from betapoint.errors import ProblemError, listing, located, unknown
 from betapoint.study.numerals import Rows, is_number, read_numbers, usable
-from betapoint.study.sheets import (
-    Sheet,
-    body,
-    folded,
-    likely_names,
-    one_sheet,
-    read_sheets,
-    with_header,
-)
+from betapoint.study.sheets import Sheet, body, folded, likely_names, one_sheet, with_header
+from betapoint.study.sources import DataFile
 
 
 class Column(NamedTuple):
@@ -31,17 +23,19 @@ class Column(NamedTuple):
 
 
 def read_columns(
-    path: str | os.PathLike[str],
+    path: files.PathLike,
     columns: str | Sequence[str] | None = None,
     *,
     sheet: str | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
     skip_empty: bool = False,
 ) -> dict[str, Array]:
     """Columns of a CSV, TSV or xlsx file, by name: those asked for, or all that hold numbers.
 
     They have one length. A row with an empty cell in any of them is refused, or with `skip_empty`
-    left out of all. `sheet` and `decimal` ("." or ",") are needed only when the file is ambiguous.
+    left out of all. `sheet`, `decimal` ("." or ",") and `encoding` (a code page, as "cp1251") are
+    needed only when the file is ambiguous.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -50,51 +44,57 @@ def read_columns(
     ...     read_columns(path)
     {'height': array([0.51, 0.49])}
     """
-    source, skip = checks.path("read_columns", path), checks.flag("skip_empty", skip_empty)
+    source, skip = files.named("read_columns", path), checks.flag("skip_empty", skip_empty)
     if columns is not None:
         listed = [columns] if isinstance(columns, str) else checks.sequence("columns", columns)
         columns = [checks.text("a column", name) for name in listed]
     with located(str(source)):
-        sheets = read_sheets(source, sheet)
-        names = likely_names(sheets) if columns is None else columns
-        if not names:
-            raise ProblemError("there are no names of columns. Put a row of them above the values.")
-        found, places = _named(sheets, names)
-        rows = body(found, max(places.values()))
-        if columns is None:
-            places = {
-                name: place
-                for name, place in places.items()
-                if any(is_number(cells[place]) or cells[place] == "=" for cells in rows.values())
-            }
-        if not (rows and places):
-            raise ProblemError(f"there are no numbers under the header in row {found.header}.")
-        gaps: set[int] = set()
-        read = {}
-        for name, place in places.items():
-            with located(f'column "{name}"'):
-                read[name] = _numbers(found, rows, place, decimal)
-                gaps.update(empty := [row for row in rows if row not in read[name]])
-                if empty and not skip:
-                    raise ProblemError(
-                        f"it has no value in row {listing(empty)}. Fill it in, or remove the row."
-                    )
+        file = DataFile(source, sheet, decimal, encoding, " ".join(columns or ()))
+        found = columns_of(file, columns, skip)
+    for doubt in file.doubts("".join(found)) if columns is None else ():
+        warnings.warn(doubt, stacklevel=2)
+    return found
+
+
+def columns_of(
+    file: DataFile, columns: Sequence[str] | None, skip_empty: bool = False
+) -> dict[str, Array]:
+    names = likely_names(file.sheets) if columns is None else columns
+    if not names:
+        raise ProblemError("there are no names of columns. Put a row of them above the values.")
+    found, places = _named(file.sheets, names)
+    rows = body(found, max(places.values()))
+    if columns is None:
+        places = {
+            name: place
+            for name, place in places.items()
+            if any(is_number(cells[place]) or cells[place] == "=" for cells in rows.values())
+        }
+    if not (rows and places):
+        raise ProblemError(f"there are no numbers under the header in row {found.header}.")
+    gaps: set[int] = set()
+    read = {}
+    for name, place in places.items():
+        with located(f'column "{name}"'):
+            read[name] = _numbers(found, rows, place, file.decimal)
+            gaps.update(empty := [row for row in rows if row not in read[name]])
+            if empty and not skip_empty:
+                raise ProblemError(
+                    f"it has no value in row {listing(empty)}. Fill it in, or remove the row."
+                )
     kept = [row for row in rows if row not in gaps]
     return {name: np.array([values[row] for row in kept]) for name, values in read.items()}
 
 
-def read_column(
-    path: Path, column: str | None = None, decimal: str | None = None, sheet: str | None = None
-) -> Column:
-    """`column` may be None if there is only one. The caller names the file in errors."""
-    sheets = read_sheets(path, sheet)
+def column_of(file: DataFile, column: str | None) -> Column:
+    """`column` may be None if there is only one."""
     if column is None:
-        found, place = _only_column(sheets)
+        found, place = _only_column(file.sheets)
     else:
-        found, places = _named(sheets, [column])
+        found, places = _named(file.sheets, [column])
         place = places[column]
     rows = body(found, place)
-    values = _numbers(found, rows, place, decimal)
+    values = _numbers(found, rows, place, file.decimal)
     return Column(list(values.values()), [row for row in rows if row not in values])
 
 
@@ -111,7 +111,12 @@ def _numbers(sheet: Sheet, rows: Rows, place: int, decimal: str | None) -> dict[
 
 def _named(sheets: list[Sheet], columns: Sequence[str]) -> tuple[Sheet, dict[str, int]]:
     wanted = set(map(folded, columns))
-    sheet = with_header(sheets, lambda cells: wanted.issubset(map(folded, cells)))
+    hint = max(wanted, key=len)
+
+    def is_header(cells: list[str]) -> bool:
+        return hint in folded(" ".join(cells)) and wanted.issubset(map(folded, cells))
+
+    sheet = with_header(sheets, is_header)
     if sheet is None:
         names = likely_names(sheets)
         known = set(map(folded, names))

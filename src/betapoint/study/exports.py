@@ -43,4 +43,6 @@ def families() -> dict[str, type[Distribution]]:
 def family_named(name: object) -> type[Distribution]:
     if isinstance(name, str):
         name = _ALSO.get(name.casefold(), name)
+        if name.casefold() in families():
+            return families()[name.casefold()]
     return families()[checks.spelled("dist", name, families())]

@@ -18,6 +18,7 @@ MARKS = {".": "point", ",": "comma"}
 _PLAIN = str.maketrans("\u2212\u2013\u2019\u00a0\u202f\u2009", "--'   ")  # as in print
 _PLAIN |= {0xFEE0 + code: code for code in b"+,-.0123456789"}  # and East Asian keyboards
 _GROUPING = {".": "[, ']", ",": "[. ']"}
+_BARE = {mark: re.compile(rf"-?[0-9]++[{mark}]?[0-9]*+") for mark in MARKS}
 _NUMERAL = {
     mark: re.compile(
         rf"[+-]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}({group}\d{{3}})+)([{mark}]\d*)?([eE][+-]?\d+)?",
@@ -46,10 +47,10 @@ def trimmed(cell: str) -> str:
     return first.lstrip() + newline + rest
 
 
-def usable(row: int | str, cell: str) -> bool:
+def usable(row: int, cell: str, column: str = "") -> bool:
     """Whether a cell that is needed holds anything."""
     if isinstance(cell, Stored) and cell.fault:
-        raise ProblemError(f"row {row}: the cell {cell.fault}")
+        raise ProblemError(f"row {row}{column and ', '}{column}: the cell {cell.fault}")
     return bool(cell)
 
 
@@ -61,6 +62,8 @@ def _value(cell: str, mark: str) -> float | None:
 
 @lru_cache(maxsize=4096)  # tolerances and gauge readings repeat
 def _written_value(cell: str, mark: str) -> float | None:
+    if len(cell) < 300 and _BARE[mark].fullmatch(cell):  # most are, and it cannot overflow
+        return float(cell.replace(",", "."))
     whole = 100 if cell.endswith("%") else 1
     cell = cell.removesuffix("%").translate(_PLAIN).rstrip()
     if not _NUMERAL[mark].fullmatch(cell):
@@ -82,29 +85,29 @@ def read_numbers(
     cells: Mapping[Place, str], decimal: str | None, separator: str
 ) -> dict[Place, float]:
     """The values of cells that all have one decimal mark."""
-    check_decimal(decimal)
-    readings = {
-        mark: {row: _value(cell, mark) for row, cell in cells.items()} for mark in decimal or MARKS
-    }
-    marks, settled = list(readings), ""
+    readings: dict[str, dict[Place, float]] = {mark: {} for mark in decimal or MARKS}
+    settled = f'decimal = "{decimal}" asks for'
     for row, cell in cells.items():
-        fitting = [mark for mark in marks if readings[mark][row] is not None]
-        if not fitting and not is_number(cell):
-            raise ProblemError(
-                f"row {row}: {checks.shown(cell)} is not a number. Correct it, or delete the row."
-            )
-        if not fitting:
-            source = settled or f'decimal = "{decimal}" asks for'
-            raise ProblemError(
-                f"row {row}: {checks.shown(cell)} does not go with the decimal "
-                f"{MARKS[marks[0]]} that {source}."
-            )
-        if fitting != marks:
-            marks, settled = fitting, f"row {row} has"
-    if len(marks) > 1 and readings["."] != readings[","]:
+        for mark in tuple(readings):
+            if (value := _value(cell, mark)) is not None:
+                readings[mark][row] = value
+            elif not is_number(cell):
+                raise ProblemError(
+                    f"row {row}: {checks.shown(cell)} is not a number. "
+                    "Correct it, or delete the row."
+                )
+            elif len(readings) == 1:
+                raise ProblemError(
+                    f"row {row}: {checks.shown(cell)} does not go with the decimal "
+                    f"{MARKS[mark]} that {settled}."
+                )
+            else:
+                del readings[mark]
+                settled = f"row {row} has"
+    if len(readings) > 1 and readings["."] != readings[","]:
         row = next(row for row in cells if readings["."][row] != readings[","][row])
-        marks = [_usual_mark(cells, row, separator)]
-    return {row: value for row, value in readings[marks[0]].items() if value is not None}
+        return readings[_usual_mark(cells, row, separator)]
+    return next(iter(readings.values()))
 
 
 def _usual_mark(cells: Mapping[Place, str], row: Place, separator: str) -> str:

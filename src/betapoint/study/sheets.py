@@ -7,13 +7,11 @@ import io
 import re
 import unicodedata
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
-from betapoint import capacity, checks, text
+from betapoint import capacity, checks
 from betapoint.errors import ProblemError, listing
 from betapoint.study.numerals import Rows, is_number, trimmed
-from betapoint.study.workbook import read_workbook
 
 _SUMMARY = re.compile(
     r"#\s.*|((grand |sub)?totals?|sum|mean|average|avg|median|count|min(imum)?|max(imum)?|sd"
@@ -26,7 +24,6 @@ class Sheet(NamedTuple):
     rows: Rows
     separator: str = ""  # none in a workbook
     title: str = ""  # none in a text file
-    guessed: bool = False  # its code page
     header: int = 0  # the row of names; 0 if there is none
 
     @property
@@ -34,32 +31,15 @@ class Sheet(NamedTuple):
         return self.rows.get(self.header, ["values"])
 
 
-def read_sheets(path: Path, sheet: str | None) -> list[Sheet]:
-    """A workbook's sheets, or a text file cut at each separator that it may have."""
-    raw = text.read_bytes(path, capacity.FILE_SIZE)
-    if raw.startswith(text.OLD_OFFICE):
-        raise ProblemError(
-            "this is an old xls workbook, or one with a password. Save it as plain xlsx or CSV."
-        )
-    if raw.startswith(text.ARCHIVE):
-        sheets = [Sheet(rows, title=title) for title, rows in read_workbook(raw, sheet).items()]
-    elif sheet is not None:
-        raise ProblemError("this is a text file, which has no sheets. Leave out sheet.")
-    else:
-        sheets = _cut(*text.decode(raw, fallback="cp1252"))
-    if not (sheets := [item for item in sheets if item.rows]):
-        raise ProblemError("the file is empty.")
-    return sheets
-
-
-def _cut(content: str, guessed: bool) -> list[Sheet]:
+def cut(content: str) -> list[Sheet]:
+    """At each separator that the text may have."""
     if not re.search(r"\w", content):
         return []
     marks = ["\t", *(mark for mark in ";,|" if mark in content)]
     if declared := re.match(r'"?sep=([^"\n])"?\n', content):  # Excel's way to name the separator
         content, marks = content[declared.end() - 1 :], [declared[1]]
     capacity.CELLS.check(content.count("\n") + max(map(content.count, marks)))
-    return [Sheet(_split(content, mark), mark, guessed=guessed) for mark in marks]
+    return [Sheet(_split(content, mark), mark) for mark in marks]
 
 
 def _split(content: str, separator: str) -> Rows:
@@ -67,9 +47,10 @@ def _split(content: str, separator: str) -> Rows:
         io.StringIO(content), delimiter=separator, skipinitialspace=separator != " "
     )
     rows, number = {}, 1
+    trim = trimmed if re.search('["\u200b\ufeff]', content) else str.strip  # the same, faster
     try:
         for line in reader:
-            if any(cells := list(map(trimmed, line))):
+            if any(cells := list(map(trim, line))):
                 rows[number] = cells
             number = reader.line_num + 1
     except csv.Error as error:
@@ -135,6 +116,8 @@ def body(sheet: Sheet, place: int) -> Rows:
 def _check_alignment(sheet: Sheet, rows: Rows, place: int) -> None:
     width = max(k for k, name in enumerate(sheet.names) if name) + 1
     for number, cells in sheet.rows.items():
+        if "\n" not in "".join(cells):
+            continue
         breaks = (cell.partition("\n")[2] for cell in cells if "\n" in cell)
         if any(rest.count(sheet.separator) >= width - 1 for rest in breaks):
             raise ProblemError(
@@ -143,8 +126,8 @@ def _check_alignment(sheet: Sheet, rows: Rows, place: int) -> None:
     # A row may leave off remarks at its end. If it lacks a number, nothing says which one.
     least = place + 1
     for cells in rows.values():
-        numeric = (k + 1 for k in range(least, min(width, len(cells))) if is_number(cells[k]))
-        least = max(numeric, default=least)
+        ends = range(min(width, len(cells)), least, -1)
+        least = next((end for end in ends if is_number(cells[end - 1])), least)
     for number, cells in rows.items():
         if len(cells) < least or any(cells[width:]):
             commas = sheet.separator == "," and len(cells) > width

@@ -13,7 +13,7 @@ _TEXT = (  # comments and the four kinds of string, closed or not
     r'#[^\n]*+|"""(?:[^"\\]++|\\[\s\S]|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?'
     r"|'{3}(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?"
 )
-_WORD = r"(?:[\w-]|[^\x00-\x7f\s])++"
+_WORD = r"[^\s\x00-,./:-@\[-^`{-\x7f]++"  # as a bare key, and anything beyond ASCII
 # Slips of those who are new to TOML, each with what marks it on a line.
 _SLIPS = (
     (r'"[^"]*\\', "Write a path with / in place of \\."),
@@ -28,17 +28,30 @@ _SLIPS = (
 def parse_toml(text: str) -> dict[str, Any]:
     import tomllib
 
-    # tomllib takes quadratic time over a key with many dots, or a number with many digits.
     bare = re.sub(_TEXT, "s", text)
-    capacity.WORD_LENGTH.check(max(map(len, re.findall(_WORD, bare)), default=0))
-    keys = re.findall(rf"(?:\.[ \t]*+{_WORD}[ \t]*+){{2,}}+", bare)
-    capacity.KEY_DEPTH.check(max((key.count(".") for key in keys), default=0))
+    _refuse_outsize(text, bare)
     if not bare.isascii():
         text = re.sub(rf"{_TEXT}|(?P<word>{_WORD})(?P<key>(?=[ \t]*+[=.\]]))?", _quoted, text)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise ProblemError(_syntax_message(str(error), text)) from None
+
+
+def without_comments(text: str) -> str:
+    return re.sub(_TEXT, lambda token: "" if token[0][0] == "#" else token[0], text)
+
+
+def _refuse_outsize(text: str, bare: str) -> None:
+    """Before tomllib, which takes a minute over the largest file, and quadratic time over a key
+    with many dots or a number with many digits."""
+    if len(text) > capacity.FORMULA_LENGTH.most:
+        capacity.VARIABLES.check(len(re.findall(r"(?:dist|data)(?<!\w....)[ \t]*+=", bare)))
+        strings = (token for token in re.findall(_TEXT, text) if token[0] != "#")
+        capacity.FORMULA_LENGTH.check(max((len(s.strip("\"'")) for s in strings), default=0))
+    capacity.WORD_LENGTH.check(max(map(len, re.findall(_WORD, bare)), default=0))
+    keys = re.findall(rf"(?:\.[ \t]*+{_WORD}[ \t]*+){{2,}}+", bare)
+    capacity.KEY_DEPTH.check(max((key.count(".") for key in keys), default=0))
 
 
 def _quoted(token: re.Match[str]) -> str:

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import math
-import os
 import re
 import unicodedata
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from betapoint import capacity, checks, text
+from betapoint import capacity, checks, files
 from betapoint.errors import ProblemError, listing, located
 from betapoint.model.distribution import Distribution
 from betapoint.study.exports import family_named
 from betapoint.study.headings import SIZES, is_header, read_headings
 from betapoint.study.numerals import Rows, is_number, read_numbers, usable
-from betapoint.study.sheets import Sheet, body, likely_names, read_sheets, with_header
+from betapoint.study.sheets import Sheet, body, likely_names, with_header
+from betapoint.study.sources import DataFile
 
 _SIGNS = {"+": "1", "plus": "1"} | dict.fromkeys(["-", "\u2212", "\u2013", "minus"], "-1")
+_ROW = re.compile(r"[\t;,|][^\n0-9]*+([0-9])?.*")  # the group matches if it has a number
 _FACTORS = ("direction", "sensitivity")
 _PAIRS = (("minus", "plus"), ("lower deviation", "upper deviation"), ("min", "max"))
 
@@ -28,7 +28,11 @@ class VariableTable(NamedTuple):
 
 
 def read_variables(
-    path: str | os.PathLike[str], *, sheet: str | None = None, decimal: str | None = None
+    path: files.PathLike,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> dict[str, Distribution]:
     """The `variables` of a `Problem`, from a CSV, TSV or xlsx file with a row for each.
 
@@ -42,19 +46,19 @@ def read_variables(
     ...     read_variables(path)
     {'pin': Normal(nominal=7.9, tolerance=(-0.03, 0.01))}
     """
-    source = checks.path("read_variables", path)
+    source = files.named("read_variables", path)
     with located(str(source)):
-        return read_variable_table(source, sheet, decimal).variables
+        return read_variable_table(DataFile(source, sheet, decimal, encoding)).variables
 
 
-def read_variable_table(path: Path, sheet: str | None, decimal: str | None) -> VariableTable:
-    """The caller names the file in errors."""
-    sheets = read_sheets(path, sheet)
-    found = with_header(sheets, is_header)
+def read_variable_table(file: DataFile) -> VariableTable:
+    if file.decoded and file.decoded.text.count("\n") > capacity.VARIABLES.most:
+        capacity.VARIABLES.check(sum(map(bool, _ROW.findall(file.decoded.text))))
+    found = with_header(file.sheets, is_header)
     if found is None:
         raise ProblemError(
             "a table of variables needs a header with the columns name, nominal, and plus and "
-            f"minus or tolerance. Found {listing(likely_names(sheets)) or 'no header'}."
+            f"minus or tolerance. Found {listing(likely_names(file.sheets)) or 'no header'}."
         )
     places, strange = read_headings(found)
     rows = body(found, places.get("nominal", places["name"]))
@@ -64,13 +68,11 @@ def read_variable_table(path: Path, sheet: str | None, decimal: str | None) -> V
     _refuse_unnamed(found, rows, places["name"])
     cells = {
         row: {
-            key: line[k]
-            for key, k in places.items()
-            if k < len(line) and usable(f"{row}, {key}", line[k])
+            key: line[k] for key, k in places.items() if k < len(line) and usable(row, line[k], key)
         }
         for row, line in rows.items()
     }
-    numbers = _numbers(cells, decimal, found.separator)
+    numbers = _numbers(cells, file.decimal, found.separator)
     _refuse_mixed_signs(cells, numbers)
     variables: dict[str, Distribution] = {}
     terms = []
@@ -82,28 +84,26 @@ def read_variable_table(path: Path, sheet: str | None, decimal: str | None) -> V
             family = family_named(given.get("distribution", "normal"))
             variables[name] = family(**_parameters(_absolute(given, numbers[row])))
             terms.append(f"{_factor(places, numbers[row]):+}*{name}")
+    unused = [k for k in strange if any(any(line[k : k + 1]) for line in rows.values())]
     notes = [
-        f'the column "{found.names[k]}" of {path.name} is not understood, and was not used.'
-        for k in sorted(
-            {k for line in rows.values() for k, cell in enumerate(line) if cell} & set(strange)
-        )
+        f'the column "{found.names[k]}" of {file.path.name} is not understood, and was not used.'
+        for k in unused
     ]
-    if (
-        len(units := dict.fromkeys(given["unit"] for given in cells.values() if "unit" in given))
-        > 1
-    ):
-        notes.append(f"{path.name} has the units {listing(units)}, and none was converted.")
-    if found.guessed and not all(given["name"].isascii() for given in cells.values()):
-        notes.append(text.guess_note(path))
+    units = dict.fromkeys(given["unit"] for given in cells.values() if "unit" in given)
+    if len(units) > 1:
+        notes.append(f"{file.path.name} has the units {listing(units)}, and none was converted.")
+    notes += file.doubts("".join(given["name"] for given in cells.values()))
     next(iter(variables.values()))._notes += tuple(notes)
     return VariableTable(variables, re.sub(r"(?<=[+-])1\.0\*", "", " ".join(terms)).lstrip("+"))
 
 
 def _refuse_unnamed(sheet: Sheet, rows: Rows, first: int) -> None:
     """As under one heading that was centred over the plus and the minus."""
+    width = max(map(len, rows.values()))
+    unnamed = [k for k in range(first, width) if not any(sheet.names[k : k + 1])]
     for row, line in rows.items():
-        for k in range(first, len(line)):
-            if not any(sheet.names[k : k + 1]) and is_number(line[k]):
+        for k in unnamed:
+            if k < len(line) and is_number(line[k]):
                 raise ProblemError(
                     f"row {row}: column {k + 1} has a number, but no heading in row "
                     f"{sheet.header}. Give it one."
@@ -122,9 +122,9 @@ def _numbers(
             elif key in SIZES:
                 sign = re.match(r"(±|\+/?-) ?", cell) if key == "tolerance" else None
                 numerals[f"{row}, {key}"] = cell[sign.end() :] if sign else cell
-    values = read_numbers(numerals, decimal, separator)
+    values = iter(read_numbers(numerals, decimal, separator).values())
     return {
-        row: {key: values[f"{row}, {key}"] for key in given if key in SIZES + _FACTORS}
+        row: {key: next(values) for key in given if key in SIZES or key in _FACTORS}
         for row, given in cells.items()
     }
 

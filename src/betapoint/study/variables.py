@@ -3,27 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from betapoint import checks
 from betapoint.errors import ProblemError, listing, located
 from betapoint.model.distribution import Distribution
 from betapoint.model.measured import Measured
-from betapoint.study.data_table import read_column
+from betapoint.study.data_table import column_of
 from betapoint.study.exports import family_named
-from betapoint.study.numerals import check_decimal
+from betapoint.study.sources import DATA_KEYS, Folder
 
 
-def read_variable(place: str, entry: object, folder: Path) -> Distribution:
-    """`folder` is where the paths of data files start."""
+def read_variable(place: str, entry: object, folder: Folder) -> Distribution:
     if not isinstance(entry, dict):
         raise ProblemError(
             f'{place} must be a table, as {{ dist = "normal", mean = 5, std = 0.1 }}; got '
             f"{checks.shown(entry)}. A fixed number belongs in [constants]."
         )
     if "data" in entry:
-        checks.table(place, entry, ("data", "column", "sheet", "decimal", "fit"))
+        checks.table(place, entry, (*DATA_KEYS, "column", "fit"))
     with located(place):
         if "data" in entry:
             return _measured(entry, folder)
@@ -36,13 +34,12 @@ def read_variable(place: str, entry: object, folder: Path) -> Distribution:
         return family_named(parameters.pop("dist"))(**parameters)
 
 
-def _measured(entry: Mapping[str, Any], folder: Path) -> Measured:
+def _measured(entry: Mapping[str, Any], folder: Folder) -> Measured:
     for key, value in entry.items():
         checks.text(key, value)
-    check_decimal(entry.get("decimal"))
-    path = folder / entry["data"]
-    with located(str(path)):
-        values, empty = read_column(path, *map(entry.get, ("column", "decimal", "sheet")))
+    file = folder.data(entry)
+    with located(str(file.path)):
+        values, empty = column_of(file, entry.get("column"))
         measured = Measured(values, fit=entry.get("fit", "pearson"))
     if empty:
         rows = f"row{'s' * (len(empty) > 1)} {listing(empty)}"
