@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from cases import single
 from numpy.testing import assert_allclose
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import betapoint as bp
 from betapoint.model.adapted import as_distribution
@@ -24,6 +24,7 @@ HARD = {
     "genextreme": stats.genextreme(0.3),
     "burr": stats.burr(10.5, 4.3),
     "genhalflogistic": stats.genhalflogistic(0.77),
+    "ksone": stats.ksone(4),
     "pearson3": stats.pearson3(-2),
     "tiny": stats.lognorm(0.3, scale=1e-12),
     "offset": stats.norm(1e6, 1),
@@ -39,6 +40,44 @@ def test_hard_distributions(name):
     expected = np.array([theirs.mean(), theirs.std()])
     expected[np.isinf(expected)] = np.nan
     assert_allclose([ours.mean, ours.std], expected, rtol=1e-6, atol=1e-10 * (name != "tiny"))
+
+
+@pytest.mark.parametrize(
+    "theirs",
+    [
+        stats.skewnorm(4, loc=-3, scale=1e-3),
+        stats.geninvgauss(2.3, 1.5),
+        stats.norminvgauss(1.25, 0.5),
+        stats.norminvgauss(50, -20),  # SciPy cannot find its quartiles
+        stats.genhyperbolic(0.5, 1.5, -0.5),
+        stats.gausshyper(13.76, 3.12, 2.51, 5.18),
+    ],
+)
+def test_a_cdf_that_scipy_integrates(theirs):
+    """SciPy's own is good only to about 1e-8, so the tails are held to a finer quadrature."""
+    ours = as_distribution(theirs)
+    for p in (1e-12, 0.2):
+        for x, side in ((ours.ppf(p), -1), (ours.isf(p), 1)):
+            end = np.clip(x + side * 60 * ours.std, *ours.support)
+            tail = integrate.quad(theirs.pdf, *sorted((x, end)), epsabs=0, epsrel=1e-11)[0]
+            assert tail == pytest.approx(p, rel=1e-9, abs=0)
+    assert_allclose([ours.mean, ours.std], [theirs.mean(), theirs.std()], rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "like", [stats.trapezoid(0.2, 0.7), stats.beta(0.5, 0.6), stats.laplace_asymmetric(2, 1)]
+)
+def test_a_subclass_with_only_a_density(like):
+    class Own(stats.rv_continuous):
+        def _pdf(self, x):
+            return like.pdf(x)
+
+        def _ppf(self, p):  # only to save the test's time
+            return like.ppf(p)
+
+    lower, upper = like.support()
+    ours, p = as_distribution(Own(a=lower, b=upper)()), np.array([1e-3, 0.1, 0.5, 0.8, 0.999])
+    assert_allclose(like.cdf(ours.ppf(p)), p, rtol=0, atol=1e-9)
 
 
 def test_a_tail_that_scipy_rounds_away_is_recovered():

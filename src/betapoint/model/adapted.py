@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from betapoint import checks
-from betapoint._types import Array
 from betapoint.errors import ProblemError
 from betapoint.model import families
 from betapoint.model.distribution import Distribution
+from betapoint.model.integrated import Function, from_density, precise_tail
 from betapoint.model.pearson import Pearson
 from betapoint.model.quantile_table import Source
 from betapoint.model.shapes import Marginal, Shape
 
-Function = Callable[[Any], Any]
+# Beside these, the families that define no CDF of their own.
+_INTEGRATED = ("skewnorm", "geninvgauss", "genhyperbolic")
 
 FAMILIES: dict[str, type[Distribution]] = {
     kind.family: kind
@@ -85,17 +86,27 @@ class FromScipy(Distribution):
                 "a scipy.stats distribution must be frozen with one number for each parameter, "
                 "as in scipy.stats.gamma(2.5, scale=3)."
             ) from None
+        except (RuntimeError, ValueError):  # SciPy's search for a quantile gave up
+            low, centre, high = frozen.mean() + frozen.std() * np.array([-0.67, 0, 0.67])
         if not (lower < centre < upper and high > low):
             raise ProblemError(f"the parameters of {self!r} are out of range.")
         if hasattr(frozen, "pmf") and frozen.pmf(centre) > 0:
             raise ProblemError("discrete distributions have no map to normal space.")
         lower = _true_end(frozen.cdf, frozen.pdf, lower, centre, high - low)
         upper = _true_end(sf, frozen.pdf, upper, centre, high - low)
-        return Source(
-            _precise_tail(frozen.cdf, frozen.pdf, lower, high - low),
-            _precise_tail(sf, frozen.pdf, upper, high - low),
+        source = Source(
+            precise_tail(frozen.cdf, frozen.pdf, lower, high - low),
+            precise_tail(sf, frozen.pdf, upper, high - low),
             *(lower, upper, centre, high - low),
         )
+        return (_integrates(frozen) and from_density(frozen.pdf, source)) or source
+
+
+def _integrates(frozen: Any) -> bool:
+    """SciPy finds its CDF by a quadrature for each point, which is slow and noisy."""
+    family = getattr(frozen, "dist", None)
+    definer = getattr(getattr(family, "_cdf", None), "__qualname__", "")
+    return definer == "rv_continuous._cdf" or getattr(family, "name", "") in _INTEGRATED
 
 
 def _true_end(tail: Function, pdf: Function, end: float, centre: float, spread: float) -> float:
@@ -111,32 +122,3 @@ def _true_end(tail: Function, pdf: Function, end: float, centre: float, spread: 
         inside, outside = x[last], x[last + 1]
     stops = pdf(inside) * spread > 1e-150 and tail(outside) == 0  # rather than underflows
     return float(outside) if stops else end
-
-
-def _precise_tail(tail: Function, pdf: Function, end: float, spread: float) -> Function:
-    """`tail`, but by integrating the density where SciPy has it only as 1 minus the other."""
-    # The double exponential rule (Takahasi & Mori 1974), on (0, inf) or on (0, 1).
-    t = np.arange(-128, 161) / 32
-    nodes = np.exp(np.pi / 2 * np.sinh(t))
-    weights = np.pi / 64 * np.cosh(t) * nodes
-    if math.isfinite(end):
-        nodes, weights = nodes / (1 + nodes), weights / (1 + nodes) ** 2
-
-    def precise(x: Array) -> Array:
-        p = np.array(tail(x), dtype=float)
-        # 1 minus a number is a multiple of 2**-53, and nearly so after a log and an exp.
-        units = np.ldexp(p, 55)
-        coarse = (p < 1e-3) & (np.abs(units - np.rint(units)) <= 1e-14 * np.abs(units))
-        if coarse.any():
-            start = x[coarse, None]
-            step = end - start
-            if math.isinf(end):
-                step = np.copysign(np.maximum(spread, np.abs(start) / 8), end)
-            terms = np.nan_to_num(pdf(start + step * nodes), posinf=0) * weights * np.abs(step)
-            integral = terms.sum(axis=1)
-            error = np.abs(integral - 2 * terms[:, ::2].sum(axis=1))
-            trusted = (error <= 1e-9 * integral + 1e-17) & (abs(integral - p[coarse]) < 1e-13)
-            p[coarse] = np.where(trusted, integral, p[coarse])
-        return p
-
-    return precise

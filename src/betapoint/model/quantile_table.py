@@ -63,6 +63,11 @@ class Source:
             x, slope = self.centre + self.spread * np.sinh(y), self.spread * np.cosh(y)
         return x, slope, self.upper - x
 
+    def first_step(self) -> tuple[float, float]:
+        """y at the centre, and the change in it that moves x by about the spread."""
+        start = self.link(self.centre)
+        return start, min(self.spread / self.unlink(np.array([start]))[1][0], 1.0)
+
     def normal_at(self, y: Array) -> tuple[Array, Array]:
         """u, and the error that rounding leaves in y."""
         x, slope, gap = self.unlink(y)
@@ -82,8 +87,7 @@ def tabulate(source: Source, shift: float = 0.0, scale: float = 1.0) -> tuple[Ma
     """The map, and the edges of its cells in u. One without bounds may be shifted and scaled."""
     with np.errstate(all="ignore"):
         source = _without_idle_bounds(source)
-        start = source.link(source.centre)
-        step = min(source.spread / source.unlink(np.array([start]))[1][0], 1.0)
+        start, step = source.first_step()
         y = np.r_[_march(source, start, -step)[:0:-1], _march(source, start, step)]
         edges, coefficients = _fit(source, y[:-1], y[1:])
     for bound, reach in ((source.lower, -edges[0]), (source.upper, edges[-1])):
