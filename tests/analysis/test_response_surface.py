@@ -186,15 +186,45 @@ def test_a_hundred_variables():
     assert not result.warnings
 
 
+def ring(count):
+    return " + ".join(f"x{i}*x{(i + 1) % count}" for i in range(count))
+
+
+def squared_sum(count):
+    return f"({' + '.join(f'x{i}' for i in range(count))})**2"
+
+
 @pytest.mark.parametrize(
     "problem",
     [
         standard("9 + u1 + u2 + u3 + u4 + u5 + u6 + 2*u7*u8", 8),
-        wide(" + ".join(f"x{i}*x{(i + 1) % 50}" for i in range(50)), 53.3),
+        wide(ring(16), 17.9, 16),
+        wide(squared_sum(16), 16.9**2, 16),
     ],
 )
-def test_interactions_that_it_misses_are_reported(problem):
-    assert any("lacks some of their interactions" in text for text in method(problem).warnings)
+def test_interactions_that_it_first_misses_are_fitted(problem):
+    result = method(problem)
+    assert (result.status, result.warnings) == ("converged", ())
+    assert result.pf == pytest.approx(bp.full_factorial(problem).pf, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("problem", "budget"),
+    [
+        (wide(ring(50), 53.3), None),
+        (wide(squared_sum(50), 51.6**2), None),
+        (wide(ring(16), 17.9, 16), 100),
+    ],
+)
+def test_interactions_that_it_cannot_afford_are_in_the_status(problem, budget):
+    result = method(problem, max_evaluations=budget)
+    assert result.status == "not_converged"
+    assert any("to fit them all" in text for text in result.warnings)
+
+
+def test_an_untried_surface_is_in_the_status():
+    needed = method(truss()).evaluations
+    assert method(truss(), max_evaluations=needed - 1).status == "max_evaluations"
 
 
 def test_a_flat_first_fit_is_not_the_end():

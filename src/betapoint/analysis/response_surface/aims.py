@@ -42,6 +42,12 @@ class Aim:
     def watches_pf(self) -> bool:
         return self._readings[-1].tail > 0
 
+    @property
+    def hazard(self) -> float:
+        """The relative change of a watched tail for each std that the response shifts."""
+        assert self._curve
+        return self._curve.pdf(self._z) / self._readings[-1].tail
+
     def read(self, *, own: bool, new_term: bool) -> None:
         """Take note of the fit after a point, which is `own` if this aim chose it."""
         moments, (mean, std) = self.fit.moments, self.fit.mean_and_std

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,7 @@ class Expansion:
     ) -> None:
         self._run, self._instance, self._rtol, self._stop = run, instance, rtol, stop
         self._model, self.lattice = run.problem._model, Lattice(run, instance)
+        self._most_rounds = math.inf if run.budget else 100 + 20 * len(self.lattice.variables)
         self.status = "converged"
         self.fits: list[Fit] = []
         self.history: list[Step] = []
@@ -69,11 +70,10 @@ class Expansion:
         self._record(self._run.meter.evaluations)
 
     def _expand(self) -> None:
-        run = self._run
-        rounds = math.inf if run.budget else 100 + 20 * len(self.lattice.variables)
+        run, rounds = self._run, self._most_rounds
         while unsettled := [aim for aim in self._aims if not aim.settled(self._stop, self._rtol)]:
             if not (run.remaining and rounds):
-                self.status = "unfinished" if run.remaining else "max_evaluations"
+                self.status = "not_converged" if run.remaining else "max_evaluations"
                 run.warn(
                     f"{listing(aim.name for aim in unsettled)} had not settled to rtol = "
                     f"{self._rtol:g} when the evaluations allowed ran out, so this is the best "
@@ -146,16 +146,37 @@ class Expansion:
 
     def _try_far_points(self) -> None:
         """Estimates also settle when the points chosen are blind to what the surface lacks."""
-        chosen = trials.choose(self._aims)
-        points = {trial.point.tobytes(): trial.point for trial in chosen}
-        if len(points) > self._run.remaining:
-            self._run.warn("max_evaluations left no room to try the surface far from its points.")
-        elif points:
-            y = self._values(self.lattice.inputs(np.array(list(points.values()))))
-            for trial in chosen:
-                column = list(points).index(trial.point.tobytes())
-                if sentence := trial.complaint(float(y[self.fits.index(trial.fit), column])):
-                    self._run.note(f"surface {trial.fit.name}", sentence)
+        run, chosen = self._run, trials.choose(self._aims)
+        points = {point.tobytes(): point for trial in chosen for point in trial.points}
+        if len(points) > run.remaining:
+            self.status = "max_evaluations"
+            run.warn("max_evaluations left no room to try the surface far from its points.")
+            return
+        if not points:
+            return
+        y = self._values(self.lattice.inputs(np.array(list(points.values()))))
+        column = {key: k for k, key in enumerate(points)}
+        tried = [
+            (trial, y[self.fits.index(trial.fit), [column[p.tobytes()] for p in trial.points]])
+            for trial in chosen
+        ]
+        self._fit_all_pairs({t.fit for t, values in tried if t.miss(values) > t.allowed})
+        for trial, values in tried:
+            if not trial.fit.complete and (sentence := trial.complaint(values)):
+                self.status = "not_converged" if self.status == "converged" else self.status
+                run.note(f"surface {trial.fit.name}", sentence)
+
+    def _fit_all_pairs(self, fits: Collection[Fit]) -> None:
+        """Give these every cross term, if that is affordable, and let them settle again."""
+        aims = {aim.fit: aim for aim in reversed(self._aims) if aim.fit in fits}
+        batch: dict[bytes, _Choice] = {
+            point.tobytes(): (aim, point, None)
+            for fit, aim in aims.items()
+            for point in trials.pair_points(fit)
+        }
+        if 0 < len(batch) <= min(self._run.remaining, self._most_rounds):
+            self._take(list(batch.values()), [])
+            self._expand()
 
     def _warn(self) -> None:
         varying = [fit for fit in self.fits if len(fit.axes)]

@@ -60,10 +60,15 @@ class Fit:
         return point[self.axes].tobytes() in self._seen
 
     def widened(self, own: Levels) -> Levels:
-        """A point on this response's axes, as one of the lattice."""
-        point = np.zeros(self._width, dtype=np.int8)
-        point[self.axes] = own
-        return point
+        """Points on this response's axes, as those of the lattice."""
+        points = np.zeros((*own.shape[:-1], self._width), dtype=np.int8)
+        points[..., self.axes] = own
+        return points
+
+    def missing_pairs(self) -> list[tuple[int, int]]:
+        """The cross terms that it lacks, by its own axes."""
+        used = set(self.pairs)
+        return [pair for pair in combinations(range(len(self.axes)), 2) if pair not in used]
 
     def add(self, point: Levels, value: float) -> tuple[int, int] | None:
         """Refit with a new point. Returns the lattice's axes of the cross term that it allowed."""

@@ -24,8 +24,9 @@ def response_surface_moments(
     Kwak 2006). A response without limits is refined for its moments.
 
     With `stop="settled"` it ends when min(pf, 1 - pf) has stayed within `rtol` over 2n/3 new
-    cross terms, and then tests the surface at a few far points. With "published" it ends after
-    three changes of pf in a row below `rtol`, which is often too soon.
+    cross terms, and then tests the surface at far points. If it fails there, it is given all its
+    cross terms where that is affordable, and the status is "not_converged" if it still fails. With
+    "published" it ends after three changes of pf in a row below `rtol`, which is often too soon.
 
     It assumes smooth, nearly quadratic responses, and misleads where `full_factorial` does: at
     kinks and jumps, and below a pf of about 1e-4. `rtol` is not a bound on the error.
