@@ -45,5 +45,19 @@ def mystery(start=(0.5, 1.5), **limits):
     )
 
 
-def example(name):
-    return bp.load(Path(bp.__file__).parent / "examples" / f"{name}.toml")
+def tolerance(design=None):
+    """The std s of y is designed, from 0. Its beta is 3/s, and v is far inside its limit."""
+    return bp.Problem(
+        design={"s": design or bp.Design(0, 0, 5)},
+        variables={"x": bp.Normal(0, "s"), "w": bp.Normal(0, 1)},
+        responses={"y": "x", "v": "w - s"},
+        limits={"y": {"upper": 3}, "v": {"upper": 9}},
+    )
+
+
+def example_path(name):
+    return Path(bp.__file__).parent / "examples" / f"{name}.toml"
+
+
+def warned(result, words):
+    return [warning for warning in result.warnings if words in warning]

@@ -2,7 +2,7 @@ import json
 
 import pytest
 from cases import black_box, changed
-from design.problems import example
+from design.problems import example_path
 
 import betapoint as bp
 from betapoint.runner.run import check_options
@@ -52,7 +52,7 @@ def test_a_target_out_of_reach():
 
 
 def test_a_resonator_scatters_less_than_the_smallest_one_of_its_frequency():
-    problem = example("resonator")
+    problem = bp.load(example_path("resonator"))
     on_target = changed(problem, limits={"frequency": {"lower": 19.999, "upper": 20.001}})
     smallest = bp.optimize(on_target, minimize="area", check=False)
     robust = bp.gradient_index(problem, response="frequency", target=20, check=False)

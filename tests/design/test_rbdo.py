@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 from cases import black_box, changed, cylinder, side_impact
-from design.problems import two_bar, wall
+from design.problems import two_bar, wall, warned
 from design.rbdo_problems import NONLINEAR_COST, cantilever, nonlinear, two_variables, uniform
 from scipy.stats import norm
 
@@ -14,10 +14,6 @@ from betapoint.runner.run import check_options
 MEASURED = ("pma", "sora", "single_loop")
 FIRST_ORDER = ("ria", *MEASURED)
 EVERY = (*FIRST_ORDER, "moments", "sampling")
-
-
-def warned(result, words):
-    return [warning for warning in result.warnings if words in warning]
 
 
 def shifted(*formulas, **parts):

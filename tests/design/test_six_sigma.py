@@ -4,14 +4,10 @@ import json
 
 import pytest
 from cases import black_box, changed, side_impact
-from design.problems import mystery, two_bar, wall
+from design.problems import mystery, two_bar, wall, warned
 
 import betapoint as bp
 from betapoint.runner.run import check_options
-
-
-def warned(result, words):
-    return [warning for warning in result.warnings if words in warning]
 
 
 def test_side_impact_at_level_3():

@@ -29,6 +29,7 @@ def test_a_wall_whose_std_is_a_tenth_of_its_mean(hidden, measure):
     curve = bp.trade_off(problem, minimize="t", **{measure: [1, 2, 8]})
     assert curve.objectives[:2] == pytest.approx([5 / 0.9, 5 / 0.8], rel=1e-4)
     assert [point.status for point in curve.points] == ["converged", "converged", "infeasible"]
+    assert curve.points[1].history[0].design == curve.points[0].design
     assert hidden or curve.points[1].check.pf == pytest.approx(0.02275, rel=0.1)
 
 

@@ -3,20 +3,20 @@
 import json
 import math
 from itertools import product
-from pathlib import Path
 
 import more_cases
 import pytest
-from cases import black_box
+from cases import black_box, changed
+from design.problems import example_path
 from scipy.optimize import minimize_scalar
-from scipy.stats import norm
+from scipy.stats import cauchy, norm
 
 import betapoint as bp
 from betapoint.cli import main
 
 
 def example(name, capsys):
-    assert main(["run", str(Path(bp.__file__).parent / "examples" / f"{name}.toml"), "--json"]) == 0
+    assert main(["run", str(example_path(name)), "--json"]) == 0
     return json.loads(capsys.readouterr().out)["runs"]
 
 
@@ -204,3 +204,14 @@ def test_bad_options(options, message):
 def test_bad_weights():
     with pytest.raises(bp.ProblemError, match="weights: unknown limit"):
         bp.center_design(fit(), weights={"gap": {"low": 2}})
+
+
+def test_a_cost_needs_the_means_of_its_variables():
+    problem = changed(
+        fit(),
+        variables={**fit().variables, "wear": cauchy(10, 1)},
+        responses={**fit().responses, "upkeep": "wear/t"},
+    )
+    with pytest.raises(bp.ProblemError, match="variables.wear: .* finite mean"):
+        bp.maximize_yield(problem, cost="upkeep")
+    assert bp.maximize_yield(problem, cost="price", at={"s": 1, "t": 1}, check=False).cost == 9

@@ -1,6 +1,6 @@
 """Design methods: small formulations over one optimiser driver.
 
-A method states its objective and margins as a `Formulation`, and hands it to `Driver`, which
-deals with bounds, choices, invalid designs and targets out of reach. `sqp` does each smooth
-search for it, and `check` then analyses the chosen design independently.
+A method states its objective and margins as a `Formulation`, and hands it to a `Procedure`. That
+has `Driver` search the `Domain`, with `sqp` for each smooth search, and then has `Check` analyse
+the chosen design independently.
 """

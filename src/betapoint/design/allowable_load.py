@@ -15,21 +15,21 @@ from betapoint._core.transform import Transform
 from betapoint._types import Array
 from betapoint.analysis.design_point.found import Found
 from betapoint.analysis.design_point.located import Plan, explain, locate
-from betapoint.analysis.estimator import read_seed
 from betapoint.analysis.insight.motion import response_slopes
 from betapoint.design.check import Check
-from betapoint.design.driver import Driver, unmet
-from betapoint.design.estimators import nominal_point
 from betapoint.design.formulation import Formulation, Trial
+from betapoint.design.nominal import nominal_point, nominal_responses
 from betapoint.design.objective import Objective
+from betapoint.design.procedure import Procedure
 from betapoint.design.result import DesignResult
 from betapoint.design.scales import Scales
+from betapoint.design.scatter import limits_reached
 from betapoint.errors import ProblemError, listing
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.model.shapes import NORMAL, placed
 from betapoint.model.space import Instance
-from betapoint.results import NOTHING, Record, ResponseResult, existing
+from betapoint.results import NOTHING, Record
 from betapoint.runner.run import Options, Run
 from betapoint.tables import Table, table
 
@@ -89,19 +89,15 @@ def allowable_load(
     >>> round(bp.allowable_load(problem, scales={"a": 3, "b": 4}).objective, 6)
     2.0
     """
-    run, seed = Run(problem, allowable_load, options), read_seed(seed)
+    run = Run(problem, allowable_load, options)
     run.needs_limits()
-    formulation, driver = _Distances(run, Scales(run, scales)), None
+    formulation, checker = _Distances(run, Scales(run, scales)), Check(run, check, seed, options)
+    procedure = None
     if problem.design or starts != 1 or anneal is not False:
-        driver = Driver(formulation, starts=starts, anneal=anneal, seed=seed)
-    checker = Check(run, check, seed, options)
+        procedure = Procedure(checker, formulation.objective, starts, anneal)
     with run:
-        trial, found = _designed(formulation, driver) if driver else _as_given(formulation)
-        broken = [name for name, edge in found["boundaries"].items() if edge.distance <= 0]
-        if broken:
-            found["status"] = "infeasible"
-            run.warn(f"The nominal load itself breaks {listing(broken)}.")
-        return run.result(AllowableLoadResult, **found, check=checker.of(trial.instance))
+        values = procedure.best(formulation) if procedure else _as_given(formulation, checker)
+        return run.result(AllowableLoadResult, **values)
 
 
 class _Edges(NamedTuple):
@@ -111,10 +107,9 @@ class _Edges(NamedTuple):
 
 class _Distances(Formulation[_Edges]):
     def __init__(self, run: Run, scales: Scales) -> None:
-        model = run.problem._model
         super().__init__(run, Objective(run.problem, None, "0"))
-        self._scales, self._loads = scales, np.flatnonzero(scales.at(run.instance))
-        loaded = np.array([model.uses([model.responses[j]])[self._loads].any() for j in self.rows])
+        self._scales, self._loads = scales, np.flatnonzero(scales.counted)
+        loaded = limits_reached(run.problem, scales.counted)
         if not loaded.any():
             raise ProblemError("limits: none depends on a load. Name other variables in scales.")
         self._loaded, self._plain = np.flatnonzero(loaded), np.flatnonzero(~loaded)
@@ -150,8 +145,7 @@ class _Distances(Formulation[_Edges]):
             def load(instance: Instance) -> Array:
                 return np.asarray(nominal_point(instance) + u * self._scales.at(instance))
 
-            slopes = response_slopes(evaluator, trial.instance, load, free, scale)
-            return np.asarray(self.signs[:, None] * slopes[self.rows])
+            return self.margin_slopes(response_slopes(evaluator, trial.instance, load, free, scale))
 
         terms = np.zeros((len(nearest), len(free)))
         for row, k, point in zip(terms, self._loaded, nearest, strict=True):
@@ -173,27 +167,20 @@ class _Distances(Formulation[_Edges]):
         index = min(edge.distance for edge in boundaries.values())
         if index == math.inf:
             self.run.warn("No load was found that breaks a limit, so the index is infinite.")
+        broken = [name for name, edge in boundaries.items() if edge.distance <= 0]
+        if broken:
+            self.run.warn(f"The nominal load itself breaks {listing(broken)}.")
         near = index + 1e-4 * abs(index)
-        nominal = [ResponseResult(nominal=existing(value)) for value in y]
         return {
+            "status": "converged" if trial.feasible and not broken else "infeasible",
             "objective": index,
             "binding": tuple(name for name, edge in boundaries.items() if edge.distance <= near),
             "boundaries": Frozen(boundaries),
-            "responses": Frozen(zip(problem.responses, nominal, strict=True)),
+            "responses": nominal_responses(problem, y),
         }
 
 
-def _designed(
-    formulation: _Distances, driver: Driver[_Edges]
-) -> tuple[Trial[_Edges], dict[str, Any]]:
-    outcome = driver.solve()
-    if not outcome.trial.feasible:
-        formulation.run.warn(unmet(outcome))
-    found = driver.findings(outcome)
-    return outcome.trial, found | {"binding": found["binding"] + outcome.binding}
-
-
-def _as_given(formulation: _Distances) -> tuple[Trial[_Edges], dict[str, Any]]:
+def _as_given(formulation: _Distances, check: Check) -> dict[str, Any]:
     run = formulation.run
     trial = formulation.analyse(run.instance, None)
     if not np.isfinite(trial.values).all():
@@ -201,5 +188,4 @@ def _as_given(formulation: _Distances) -> tuple[Trial[_Edges], dict[str, Any]]:
     if not trial.feasible:
         broken = (formulation.names[k] for k in np.flatnonzero(trial.margins <= 0).tolist())
         run.warn(f"Whatever the load, the problem breaks {listing(broken)}.")
-    status = "converged" if trial.feasible else "infeasible"
-    return trial, formulation.findings(trial) | {"status": status}
+    return formulation.findings(trial) | {"seed": check.seed, "check": check.of(run.instance, {})}

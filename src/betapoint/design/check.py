@@ -11,10 +11,11 @@ import numpy as np
 
 from betapoint import checks
 from betapoint._core.tally import Criteria
-from betapoint._types import Array
 from betapoint.analysis.analyze import analyze, investigate, usual_budget
 from betapoint.analysis.estimator import read_seed
 from betapoint.analysis.monte_carlo import Sampler, monte_carlo, usual_samples
+from betapoint.design.scatter import scattered_limits, scattered_variables
+from betapoint.design.targets import SYSTEM
 from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, listing
 from betapoint.frozen import Frozen
 from betapoint.model.limits import Limit
@@ -23,9 +24,8 @@ from betapoint.model.space import Instance
 from betapoint.results import LimitResult, Result
 from betapoint.runner.run import Options, Run
 
-SYSTEM = "system"
-# The highest probability of failure allowed: for every limit, or by the name of a limit or SYSTEM.
-Target = float | Mapping[str, float]
+# The highest probability of failure allowed, by the name of a limit or SYSTEM.
+Goals = Mapping[str, float]
 
 RTOL = 0.05
 _MOST = 20_000_000  # evaluations of a cheap model, unless the user says otherwise
@@ -35,22 +35,8 @@ _EASY_WORK = 3e8  # failures are simply counted while that takes no more
 _SURE = 1.6
 
 
-def goals(problem: Problem, target: Target | None) -> dict[str, float]:
-    if target is None or isinstance(target, Mapping):
-        return dict(target or {})
-    return {limit.name: target for limit in problem._limits}
-
-
 def chances(result: Result) -> dict[str, LimitResult | Result]:
     return {**result.limits, SYSTEM: result}
-
-
-def scattering(problem: Problem, instance: Instance) -> Array:
-    """Which of the limits depend on a variable that scatters."""
-    model = problem._model
-    varies = np.flatnonzero([marginal.scale != 0 for marginal in instance.marginals])
-    names = [model.responses[limit.response] for limit in problem._limits]
-    return np.array([model.uses([name])[varies].any() for name in names], dtype=bool)
 
 
 class Check:
@@ -75,12 +61,11 @@ class Check:
             self._budget = checks.whole("check", check)
         self.wanted = None if check is None else bool(check)
 
-    def of(self, instance: Instance, target: Target | None = None) -> Result | None:
-        """The analysis of this design, with a warning if it misses `target` or cannot tell."""
+    def of(self, instance: Instance, goals: Goals) -> Result | None:
+        """The analysis of this design, with a warning if it misses `goals` or cannot tell."""
         run, model = self.run, self.run.problem._model
         if self.wanted is None:
-            scattered = np.flatnonzero([marginal.scale != 0 for marginal in instance.marginals])
-            if not model.used[scattered].any():
+            if not model.used[: len(model.variables)][scattered_variables(instance)].any():
                 return None
             if model.costly:
                 run.warn(
@@ -91,18 +76,16 @@ class Check:
                 return None
         elif not self.wanted:
             return None
-        result = self.estimate(instance, target, RTOL, self.seed)
+        result = self.estimate(instance, goals, RTOL, self.seed)
         if result:
-            self.judge(result, instance, target)
+            self.judge(result, instance, goals)
         return result
 
-    def estimate(
-        self, instance: Instance, target: Target | None, rtol: float, seed: int
-    ) -> Result | None:
+    def estimate(self, instance: Instance, goals: Goals, rtol: float, seed: int) -> Result | None:
         """Within `rtol` for the system, and for each limit that is not clearly inside its target,
         as far as the budget goes. None, with a warning, if it goes nowhere."""
         problem, budget = self.run.problem, min(self._budget, self.run.remaining)
-        wanted = self._uncertain(instance, target)
+        wanted = self._uncertain(instance, goals)
         with suppress(BudgetSpentError, ConvergenceError):
             if budget:
                 with self._open(problem, instance, budget) as inner:
@@ -115,13 +98,13 @@ class Check:
         )
         return None
 
-    def _uncertain(self, instance: Instance, target: Target | None) -> dict[str, float]:
+    def _uncertain(self, instance: Instance, goals: Goals) -> dict[str, float]:
         """The goals that take sampling to judge."""
         problem = self.run.problem
-        varying = scattering(problem, instance)
+        varying = scattered_limits(problem, instance)
         names = {limit.name for limit, one in zip(problem._limits, varying, strict=True) if one}
         names |= {SYSTEM} if names else set()
-        return {name: pf for name, pf in goals(problem, target).items() if name in names}
+        return {name: pf for name, pf in goals.items() if name in names}
 
     def _open(self, problem: Problem, instance: Instance, budget: int) -> Run:
         options = self._options.copy()
@@ -130,7 +113,7 @@ class Check:
         inner.instance = instance
         return inner
 
-    def _analysed(self, inner: Run, wanted: Mapping[str, float], rtol: float, seed: int) -> Result:
+    def _analysed(self, inner: Run, wanted: Goals, rtol: float, seed: int) -> Result:
         """`analyze`, and again on its own for each limit that this leaves in doubt."""
         problem = inner.problem
         listed = [limit for limit in problem._limits if limit.name in wanted]
@@ -153,7 +136,7 @@ class Check:
             result, limits=Frozen(limits), evaluations=spent.evaluations, invalid=spent.invalid
         )
 
-    def judge(self, result: Result, instance: Instance, target: Target | None) -> None:
+    def judge(self, result: Result, instance: Instance, goals: Goals) -> None:
         """Add the warnings that this analysis of the design calls for."""
         run, found = self.run, chances(result)
         if result.invalid:
@@ -164,7 +147,7 @@ class Check:
         if result.status == "disagreement":
             run.warn("The check's methods disagree with each other; see its own warnings.")
         missed, unsure = [], []
-        for name, goal in self._uncertain(instance, target).items():
+        for name, goal in self._uncertain(instance, goals).items():
             pf, (low, high) = found[name].pf, found[name].pf_interval or (0, 1)
             if pf and low * (low / pf) ** (_SURE - 1) > goal:
                 missed.append(f"{name} (pf = {pf:.3g}, not {goal:.3g})")
@@ -173,7 +156,7 @@ class Check:
         if missed:
             run.warn(
                 f"The check by sampling finds the target missed by {listing(missed)}. "
-                + _advice(run.name)
+                "correct=True makes up for the estimate's error."
             )
         if unsure:
             run.warn(
@@ -182,13 +165,7 @@ class Check:
             )
 
 
-def _advice(method: str) -> str:
-    if method in ("rbdo", "six_sigma", "allocate_tolerances", "trade_off"):
-        return "correct=True makes up for the estimate's error."
-    return "Raise the target to make up for the estimate's error."
-
-
-def _counted(inner: Run, wanted: Mapping[str, float], rtol: float, seed: int) -> Result | None:
+def _counted(inner: Run, wanted: Goals, rtol: float, seed: int) -> Result | None:
     """Plain sampling, where it is quick: it needs no design points, and serves every limit."""
     model, rarest = inner.problem._model, min(wanted.values(), default=0)
     easy = _EASY_WORK / model.work if model.compiled else 1e6

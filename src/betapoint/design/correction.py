@@ -9,13 +9,11 @@ from typing import Generic
 
 import numpy as np
 
-from betapoint import checks
 from betapoint._core import normal
 from betapoint._types import Array
-from betapoint.design.check import RTOL, Check, Target, chances, goals
+from betapoint.design.check import RTOL, Check, Goals, chances
 from betapoint.design.driver import Outcome
 from betapoint.design.formulation import A
-from betapoint.errors import ProblemError
 from betapoint.results import LimitResult, Result
 
 _ROUNDS = 12
@@ -32,22 +30,16 @@ class Checked(Generic[A]):
     shifts: Array
 
 
-def read_correct(correct: bool, check: Check) -> bool:
-    if checks.flag("correct", correct) and check.wanted is False:
-        raise ProblemError("correct needs the check: leave out check=false.")
-    return bool(correct)
-
-
 def checked(
     check: Check,
-    target: Target,
+    goals: Goals,
     names: Sequence[str],
     solve: Callable[[Array, Outcome[A] | None], Outcome[A]],
     correct: bool,
 ) -> Checked[A]:
     """Solve and check, inside an open run; with `correct`, again until the targets are truly met.
 
-    `names` are the margins'; those that `target` does not name are left alone. `solve(shifts,
+    `names` are the margins'; those that `goals` does not name are left alone. `solve(shifts,
     last)` finds the best design with each margin's reliability index `shifts` above its target,
     starting from the last outcome.
 
@@ -58,16 +50,16 @@ def checked(
     outcome = solve(shifts, None)
     if not correct:
         feasible = outcome.trial.feasible
-        result = check.of(outcome.trial.instance, target if feasible else None)
+        result = check.of(outcome.trial.instance, goals if feasible else {})
         return Checked(outcome, result, "converged" if feasible else "infeasible", shifts)
-    wanted, rtol = goals(run.problem, target), _FINE if run.problem._model.compiled else RTOL
-    dials = {k: _Dial(wanted[name]) for k, name in enumerate(names) if name in wanted}
+    rtol = _FINE if run.problem._model.compiled else RTOL
+    dials = {k: _Dial(goals[name]) for k, name in enumerate(names) if name in goals}
     draws, result, status = 1, None, "not_converged"
     for left in range(_ROUNDS, 0, -1):
         trial = outcome.trial
         if result is None:
             with run.limited(run.remaining // 3):
-                result = check.estimate(trial.instance, target, rtol, (check.seed + draws) % 2**64)
+                result = check.estimate(trial.instance, goals, rtol, (check.seed + draws) % 2**64)
         if result is None:
             status = "max_evaluations"
             break
@@ -82,7 +74,7 @@ def checked(
             shifts, outcome = moved, solve(moved, outcome)
             continue
         draws += 1
-        result = check.estimate(trial.instance, target, rtol, (check.seed + draws) % 2**64)
+        result = check.estimate(trial.instance, goals, rtol, (check.seed + draws) % 2**64)
         if result is None:
             status = "max_evaluations"
             break
@@ -92,7 +84,7 @@ def checked(
             status = "converged" if trial.feasible else "infeasible"
             break
     if result:
-        check.judge(result, outcome.trial.instance, target if outcome.trial.feasible else None)
+        check.judge(result, outcome.trial.instance, goals if outcome.trial.feasible else {})
     if status not in ("converged", "infeasible"):
         why = "the budget ran out" if result is None else f"{_ROUNDS} rounds did not settle it"
         run.warn(f"The correction of the targets is unfinished: {why}.")

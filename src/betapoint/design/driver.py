@@ -7,26 +7,22 @@ margin, and then lowers the objective. So a target out of reach yields the best 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Generic
+from typing import Generic
 
 import numpy as np
 
-from betapoint import checks
 from betapoint._types import Array
-from betapoint.analysis.estimator import read_seed
 from betapoint.design import choices, explore, sqp
+from betapoint.design.domain import Domain
 from betapoint.design.formulation import A, Formulation, Trial
-from betapoint.design.result import DesignResult
+from betapoint.design.result import Step, search_failure
 from betapoint.design.trials import Trials
-from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, listing
-from betapoint.frozen import Frozen
+from betapoint.errors import BudgetSpentError, ConvergenceError
 
 # Combinations that are all tried: when each takes a search or one analysis, if cheap or costly.
 _MOST_COMBINATIONS = {"search": (256, 16), "analysis": (20_000, 256)}
-_OTHER_STARTS = 5
 _TIE = 1e-7  # relative
 
 
@@ -52,57 +48,18 @@ class _Feasible(Exception):
 
 
 class Driver(Generic[A]):
-    """Make it before `with run:`, which checks the design variables; call `solve` inside.
+    """One search. Each design that it moves to is added to `history`."""
 
-    Each combination of choices is searched from `starts` designs, the given one among them, and
-    with `anneal` also from the best that simulated annealing finds.
-    """
-
-    def __init__(
-        self,
-        formulation: Formulation[A],
-        *,
-        starts: int = 1,
-        anneal: bool = False,
-        seed: int | None = 0,
-    ) -> None:
-        self._more_starts = checks.whole("starts", starts, 1, 100_000) - 1
-        self._anneal, self._seed = checks.flag("anneal", anneal), read_seed(seed)
-        self._formulation, self._run = formulation, formulation.run
-        run, problem = formulation.run, formulation.run.problem
-        if not problem.design:
-            raise ProblemError(f"design: {run.name} needs at least one design variable.")
-        used, count = problem._model.used, len(problem.variables)
-        self._choices: dict[int, tuple[float, ...]] = {}
-        free = {}
-        for i, (name, item) in enumerate(problem.design.items()):
-            if name in run.at or (item.lower is not None and item.lower == item.upper):
-                continue
-            moves = any(used[k] for k in problem._space.followers[name])
-            if not (moves or used[count + i] or name in formulation.objective.inputs):
-                run.warn(f"Nothing depends on the design variable {name}; it stays at its start.")
-            elif item.choices:
-                self._choices[i] = tuple(item.choices)
-            else:
-                lower = -math.inf if item.lower is None else item.lower
-                free[i] = lower, math.inf if item.upper is None else item.upper
-        self._free = np.array(list(free), dtype=np.intp)
-        self._lower, self._upper = bounds = np.reshape(list(free.values()), (-1, 2)).T
-        # A variable's size is its start's, or else its larger bound's, or else 1.
-        size = np.abs(run.instance.parameters[self._free])
-        size = np.where(
-            size > 0, size, np.abs(np.where(np.isfinite(bounds), bounds, 0)).max(axis=0)
-        )
-        self._size = np.where(size > 0, size, 1)
-        if self._more_starts and not free:
-            raise ProblemError("starts needs a continuous design variable. Leave it out.")
-        self._trials = Trials(formulation, self._free, self._lower, self._upper)
+    def __init__(self, formulation: Formulation[A], domain: Domain, history: list[Step]) -> None:
+        self._formulation, self._run, self._history = formulation, formulation.run, history
+        self._domain, self._free, self._placed = domain, domain.free, domain.placed
+        self._trials = Trials(formulation, domain, history)
         self._units: Array | None = None
 
-    def solve(self, start: Array | None = None) -> Outcome[A]:
+    def solve(self, start: Array) -> Outcome[A]:
         """The best design, feasible or not. `start` is a vector of parameters."""
         try:
-            best = self._over_choices(self._run.instance.parameters if start is None else start)
+            best = self._over_choices(start)
             if self._formulation.sharpen():
                 self._trials.forget_slopes()
                 best = self._from(best.trial)
@@ -124,33 +81,17 @@ class Driver(Generic[A]):
         self._trials.move_to(best.trial)
         return best
 
-    def findings(self, outcome: Outcome[A]) -> dict[str, Any]:
-        """The values for a DesignResult."""
-        return {
-            "status": "converged" if outcome.trial.feasible else "infeasible",
-            "binding": outcome.binding,
-            **self._described(outcome.trial),
-            **self._formulation.findings(outcome.trial),
-        }
-
-    def _described(self, trial: Trial[A] | None) -> dict[str, Any]:
-        found: dict[str, Any] = {"history": tuple(self._trials.history)}
-        if trial:
-            values = trial.instance.parameters.tolist()
-            found["design"] = Frozen(zip(self._run.problem.design, values, strict=False))
-            found["objective"] = self._formulation.objective.sign * trial.objective
-        return found
-
     def _failure(self, sentence: str, status: str, trial: Trial[A] | None) -> ConvergenceError:
-        error = self._run.failure(sentence, status)
-        error.result = self._run.result(DesignResult, status=status, **self._described(trial))
-        return error
+        earlier = self._history[-1] if self._history else None
+        best = self._trials.step(trial) if trial else earlier
+        return search_failure(self._run, sentence, status, self._history, best)
 
     def _over_choices(self, start: Array) -> Outcome[A]:
-        discrete, listed = list(self._choices), list(self._choices.values())
+        domain = self._domain
+        discrete, listed = list(domain.choices), list(domain.choices.values())
         costly, count = self._run.problem._model.costly, math.prod(map(len, listed))
-        others = self._explored(start)
-        first = tuple((others[0] if self._anneal and others else start)[discrete].tolist())
+        others = explore.further_starts(domain, start, self._trials.at)
+        first = tuple((others[0] if domain.anneal and others else start)[discrete].tolist())
         best: Outcome[A] | None = None
 
         def best_choices() -> choices.Combination:
@@ -168,7 +109,7 @@ class Driver(Generic[A]):
         for combination in combinations:
             parameters = (best.trial.instance.parameters if best else start).copy()
             parameters[discrete] = combination
-            trial = next(filter(None, map(self._trials.at, self._starts(parameters))), None)
+            trial = next(filter(None, map(self._trials.at, domain.fallbacks(parameters))), None)
             outcome = self._from(trial) if trial else None
             for other in others:
                 other[discrete] = combination
@@ -189,7 +130,7 @@ class Driver(Generic[A]):
                 "combinations of choices, and one of those may be better."
             )
         if not (best.trial.feasible or costly):  # one local search is no proof of that
-            for parameters in list(self._starts(best.trial.instance.parameters))[1:]:
+            for parameters in list(domain.fallbacks(best.trial.instance.parameters))[1:]:
                 if not best.trial.feasible:
                     best = self._better(best, parameters) or best
         return best
@@ -204,44 +145,6 @@ class Driver(Generic[A]):
             return best
         as_good = best.status != "converged" and not best.beats(outcome)
         return outcome if as_good or outcome.beats(best) else best
-
-    def _explored(self, start: Array) -> list[Array]:
-        """The further starts of a global search. An annealed one comes first."""
-        if not (self._anneal or self._more_starts):
-            return []
-        random, count = np.random.default_rng(self._seed), len(self._free)
-
-        def at(point: Array) -> Trial[A] | None:
-            parameters = self._within(start, point[:count])
-            for (i, listed), share in zip(self._choices.items(), point[count:], strict=True):
-                parameters[i] = sorted(listed)[min(int(share * len(listed)), len(listed) - 1)]
-            return self._trials.at(parameters)
-
-        found = [self._within(start, at) for at in explore.spread(self._more_starts, count, random)]
-        dimensions = count + len(self._choices)
-        if self._anneal and dimensions and (trial := explore.annealed(at, dimensions, random)):
-            found.insert(0, trial.instance.parameters.copy())
-        return found
-
-    def _starts(self, parameters: Array) -> Iterator[Array]:
-        """These parameters, then others spread over the bounds by a Kronecker sequence."""
-        yield parameters
-        count = len(self._free)
-        stride = 0.618034 ** (1 + np.arange(count) / max(count, 1))
-        for k in range(_OTHER_STARTS if count else 0):
-            yield self._within(parameters, (0.5 + k * stride) % 1)
-
-    def _within(self, parameters: Array, shares: Array) -> Array:
-        """The design at these shares of each range. A missing bound is four sizes away."""
-        x, reach = parameters[self._free], 4 * self._size
-        lower = np.where(np.isfinite(self._lower), self._lower, x - reach)
-        upper = np.where(np.isfinite(self._upper), self._upper, x + reach)
-        return self._placed(parameters, (lower + (upper - lower) * shares).clip(lower, upper))
-
-    def _placed(self, parameters: Array, x: Array) -> Array:
-        parameters = parameters.copy()
-        parameters[self._free] = x
-        return parameters
 
     def _from(self, trial: Trial[A]) -> Outcome[A]:
         """Search on with this trial's choices."""
@@ -276,15 +179,14 @@ class Driver(Generic[A]):
         def slopes(x: Array, scale: Array) -> Array:
             return self._trials.slopes(self._placed(parameters, x), scale)[kept]
 
-        return sqp.Task(
-            values, slopes, self._lower, self._upper, self._size, self._formulation.noise
-        )
+        domain, noise = self._domain, self._formulation.noise
+        return sqp.Task(values, slopes, domain.lower, domain.upper, domain.size, noise)
 
     def _concluded(self, parameters: Array, search: sqp.Search) -> Outcome[A]:
         trial = self._valid(parameters, search.x)
         if search.status == "unbounded":
             name = list(self._run.problem.design)[
-                self._free[np.abs(search.x / self._size).argmax()]
+                self._free[np.abs(search.x / self._domain.size).argmax()]
             ]
             raise self._failure(
                 f"the objective keeps improving as {name} grows without end. Give it bounds.",
@@ -338,9 +240,9 @@ class Driver(Generic[A]):
         binding = kept[ratios(trial) <= worst + _TIE * abs(worst)]
         if len(self._free):
             size = max(-worst, 0.01)
-            bounds = np.r_[self._lower, -np.inf], np.r_[self._upper, 0.01 * size]
+            bounds = np.r_[self._domain.lower, -np.inf], np.r_[self._domain.upper, 0.01 * size]
             task = sqp.Task(
-                values, slopes, *bounds, np.r_[self._size, size], self._formulation.noise
+                values, slopes, *bounds, np.r_[self._domain.size, size], self._formulation.noise
             )
             with suppress(_Feasible):
                 search = sqp.solve(task, np.r_[parameters[self._free], worst - 1e-3 * size])
@@ -355,16 +257,8 @@ class Driver(Generic[A]):
         if self._units is None:
             units = np.abs(trial.margins)
             if len(self._free):
-                scale = np.minimum(self._size, self._upper - self._lower)
+                scale = np.minimum(self._domain.size, self._domain.upper - self._domain.lower)
                 slopes = self._trials.slopes(trial.instance.parameters, scale)[1 : 1 + len(units)]
                 units = np.fmax(units, np.abs(slopes * scale).max(axis=1))
             self._units = np.where(units > 0, units, 1)
         return self._units
-
-
-def unmet(outcome: Outcome[Any]) -> str:
-    """The warning for a design that breaks a deterministic constraint."""
-    return (
-        "No design was found that keeps every limit. This one comes closest; it is held back by "
-        f"{listing(outcome.binding)}. Relax a limit or widen the bounds."
-    )

@@ -15,6 +15,8 @@ from betapoint.analysis import from_moments
 from betapoint.analysis.full_factorial import Factorial
 from betapoint.analysis.insight.experiment import Layout, conduct, lay_out
 from betapoint.analysis.taylor import Series
+from betapoint.design.nominal import nominal_values
+from betapoint.design.notes import aside
 from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, listing
 from betapoint.frozen import Frozen
 from betapoint.model.space import Instance
@@ -62,11 +64,6 @@ def read_estimator(
     return Estimator(partial(_by_runs, run, layout or lay_out(run, "orthogonal_array")), False)
 
 
-def nominal_point(instance: Instance) -> Array:
-    """The variables' means. One that the model does not use may have none."""
-    return np.where(np.isfinite(instance.means), instance.means, 0)
-
-
 def _by_series(run: Run, order: int, cross_terms: bool, instance: Instance) -> Estimate:
     series = Series(run, instance, order, cross_terms)
     return Estimate(series.nominal, series.means, series._terms, series.findings)
@@ -91,21 +88,20 @@ def _by_runs(run: Run, layout: Layout, instance: Instance) -> Estimate:
     terms = (y - means[:, None]) / y.shape[1] ** 0.5
     if not run.problem._model.costly and np.isfinite(terms).all():
         terms = np.asarray(np.linalg.qr(terms.T, mode="r")).T  # the same products, and smaller
-    nominal = run.evaluator(instance).value(nominal_point(instance))
+    nominal = nominal_values(run, instance)
     return Estimate(nominal, means, terms, partial(_as_normal, run, nominal, means, terms))
 
 
 def _by_grid(run: Run, instance: Instance) -> Estimate:
     """Only responses with limits get their covariances."""
-    nominal, notes = run.evaluator(instance).value(nominal_point(instance)), dict(run.notes)
+    nominal = nominal_values(run, instance)
     try:
-        moments, correlation = Factorial(run, instance, "mean_centred").moments()
+        with aside(run) as notes:
+            moments, correlation = Factorial(run, instance, "mean_centred").moments()
     except BudgetSpentError:
         raise
     except ConvergenceError:
         return Estimate(nominal, nominal * np.nan, nominal[:, None], dict)
-    finally:  # only the warnings of the chosen design count
-        notes, run.notes = run.notes, notes
     means, stds = np.array([[item.mean, item.std] for item in moments]).T
     correlation = np.nan_to_num(correlation) if len(correlation) else np.eye(len(means))
     np.fill_diagonal(correlation, 1)

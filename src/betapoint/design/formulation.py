@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -47,6 +48,11 @@ class Trial(Generic[A]):
         return bool((self.margins > 0).all())
 
     @property
+    def breaks_a_constraint(self) -> bool:
+        """A deterministic one."""
+        return bool((self.margins[self.spreads == 0] <= 0).any())
+
+    @property
     def surplus(self) -> float:
         """The least by which a reliability index beats its target."""
         soft = self.spreads > 0
@@ -84,6 +90,14 @@ class Formulation(ABC, Generic[A]):
         """How far inside each limit these values of the responses are."""
         return self.signs * (responses[self.rows] - self.bounds)
 
+    def margin_slopes(self, slopes: Array) -> Array:
+        """Those of `margins`, from those of the responses."""
+        return np.asarray(self.signs[:, None] * slopes[self.rows])
+
+    def shown(self, objective: float) -> float:
+        """A trial's objective as the user knows it."""
+        return self.objective.sign * objective
+
     def equality(self, miss: float, size: float) -> Array:
         """Two deterministic margins that hold `miss` at 0, as nearly as the noise allows in a
         quantity of this `size`."""
@@ -105,6 +119,16 @@ class Formulation(ABC, Generic[A]):
         afresh, so that the driver searches on from the best design."""
         return False
 
-    @abstractmethod
+    def overlooked(self, trial: Trial[A]) -> bool:
+        """Look harder at the design where a search ended. True if that changes its analysis, so
+        that a whole new search is made from there."""
+        return False
+
     def findings(self, trial: Trial[A]) -> dict[str, Any]:
         """The values for the result at the chosen design. Adds the warnings that it calls for."""
+        return {}
+
+
+def difference_step(noise: float, value: float = 0.0, scale: float = 1.0) -> float:
+    """For a forward difference, of numbers with this relative noise, by a parameter at `value`."""
+    return scale * min(2 * math.sqrt(noise * max(1, abs(value / scale))), 0.25)

@@ -11,20 +11,19 @@ import numpy as np
 
 from betapoint import checks
 from betapoint._types import Array
-from betapoint.analysis.estimator import read_seed
-from betapoint.analysis.insight.motion import response_slopes
 from betapoint.design.check import Check
-from betapoint.design.driver import Driver, unmet
-from betapoint.design.estimators import nominal_point
+from betapoint.design.domain import inward_scales
 from betapoint.design.formulation import Formulation, Trial
+from betapoint.design.nominal import nominal_point, nominal_responses, nominal_slopes
 from betapoint.design.objective import Objective
+from betapoint.design.procedure import Procedure
 from betapoint.design.result import DesignResult
 from betapoint.design.scales import Scales
 from betapoint.errors import ProblemError
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
-from betapoint.results import NOTHING, ResponseResult, existing
+from betapoint.results import NOTHING
 from betapoint.runner.run import Options, Run
 from betapoint.tables import Table, table
 
@@ -75,7 +74,7 @@ def gradient_index(
     >>> round(bp.gradient_index(problem, response="area", target=4).design["a0"], 4)
     2.0
     """
-    run, seed = Run(problem, gradient_index, options), read_seed(seed)
+    run = Run(problem, gradient_index, options)
     checks.one_of("response", response, problem.responses)
     target = None if target is None else checks.number("target", target)
     if checks.number("kappa", kappa) < 0:
@@ -85,14 +84,9 @@ def gradient_index(
         if len(ramp) != 2 or not ramp[0] < 0 <= ramp[1]:
             raise ProblemError(f"ramp must be [ct, ctmin] with ct < 0 <= ctmin, got {ramp}.")
     formulation = _Index(run, response, target, Scales(run, scales), kappa, ramp)
-    driver = Driver(formulation, starts=starts, anneal=anneal, seed=seed)
-    checker = Check(run, check, seed, options)
+    procedure = Procedure(Check(run, check, seed, options), formulation.objective, starts, anneal)
     with run:
-        outcome = driver.solve()
-        if not outcome.trial.feasible:
-            run.warn(unmet(outcome))
-        found = driver.findings(outcome)
-        return run.result(GradientIndexResult, **found, check=checker.of(outcome.trial.instance))
+        return run.result(GradientIndexResult, **procedure.best(formulation))
 
 
 class _Point(NamedTuple):
@@ -117,7 +111,7 @@ class _Index(Formulation[_Point]):
         self._row, self._target = model.responses.index(response), target
         self._scales, self._kappa, self._ramp = scales, kappa, ramp
         uses = np.array([model.uses([name])[: len(model.variables)] for name in model.responses])
-        self._variables = np.flatnonzero(uses[self._row] & (scales.at(run.instance) > 0))
+        self._variables = np.flatnonzero(uses[self._row] & scales.counted)
         if not len(self._variables):
             raise ProblemError(f"response: {response} depends on no variable that has a scale.")
         reached = uses[self.rows]
@@ -133,13 +127,8 @@ class _Index(Formulation[_Point]):
     @cached_property
     def _size(self) -> float:
         """Of the target, but in proportion to how far the design can move the response."""
-        run, design = self.run, self.run.problem.design.values()
-        scale = np.array(
-            [abs(d.start) or max(abs(d.lower or 0), d.upper or 0) or 1 for d in design]
-        )
-        scale *= [-1 if item.start == item.upper else 1 for item in design]
-        free = np.arange(len(scale))
-        slopes = response_slopes(run.evaluator(), run.instance, nominal_point, free, scale)
+        run, scale = self.run, inward_scales(self.run.problem, self.run.instance)
+        slopes = nominal_slopes(run.evaluator(), run.instance, np.arange(len(scale)), scale)
         reach, size = np.nan_to_num(np.abs(slopes[self._row] * scale)).max(), abs(self._target or 0)
         return float(np.clip(size, 0.03 * reach, reach)) or size or 1
 
@@ -171,9 +160,5 @@ class _Index(Formulation[_Point]):
                 f"{model.responses[self._row]} has a kink or a jump, which derivatives do not see. "
                 "Go by the std in the check."
             )
-        nominal = [ResponseResult(nominal=existing(value)) for value in y]
         gradient = {model.variables[i]: float(changes[self._row, i]) for i in self._variables}
-        return {
-            "responses": Frozen(zip(model.responses, nominal, strict=True)),
-            "gradient": Frozen(gradient),
-        }
+        return {"responses": nominal_responses(self.run.problem, y), "gradient": Frozen(gradient)}

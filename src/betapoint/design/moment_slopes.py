@@ -14,8 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from betapoint._types import Array
-from betapoint.analysis.insight.motion import response_slopes
-from betapoint.design.estimators import Estimate, nominal_point
+from betapoint.analysis.insight.motion import stepped
+from betapoint.design.estimators import Estimate
+from betapoint.design.formulation import difference_step
+from betapoint.design.nominal import nominal_slopes
 from betapoint.errors import ProblemError
 from betapoint.model.space import Instance
 from betapoint.runner.run import Run
@@ -51,7 +53,7 @@ class MomentSlopes:
             ]
             self._kept = _Kept(instance.parameters, here, np.stack(columns, axis=-1))
         evaluator, slopes = self._run.evaluator(instance), self._kept.slopes
-        nominal = response_slopes(evaluator, instance, nominal_point, free, scale)
+        nominal = nominal_slopes(evaluator, instance, free, scale)
         return nominal + slopes[:, 0], slopes[:, 1:]
 
     def renew(self) -> bool:
@@ -75,11 +77,10 @@ class MomentSlopes:
         return holds
 
     def _differenced(self, instance: Instance, here: Array, index: int, scale: float) -> Array:
-        parameters = instance.parameters.copy()
-        noise = self._noise * max(1, abs(parameters[index] / scale))
-        parameters[index] += scale * min(2 * noise**0.5, 0.25)
+        value = instance.parameters[index]
         try:
-            there = _scatter(self._estimate(instance.space.at(parameters, instance)))
+            moved = stepped(instance, index, difference_step(self._noise, value, scale))
+            there = _scatter(self._estimate(moved))
         except ProblemError:
-            there = here * np.nan
-        return np.asarray((there - here) / (parameters[index] - instance.parameters[index]))
+            return here * np.nan
+        return np.asarray((there - here) / (moved.parameters[index] - value))

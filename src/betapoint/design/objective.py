@@ -22,15 +22,21 @@ class Objective:
     """A formula of responses and parameters, negated if it is to be maximised.
 
     With `statistics` it may also use mean(y), std(y) and beta(y) of a response y. Their values
-    then follow the parameters, in the order of `self.statistics`.
+    then follow the parameters, in the order of `self.statistics`. `option` is the formula's name
+    in messages, if that is not minimize or maximize.
     """
 
     def __init__(
-        self, problem: Problem, minimize: object, maximize: object, statistics: bool = False
+        self,
+        problem: Problem,
+        minimize: object,
+        maximize: object,
+        statistics: bool = False,
+        option: str | None = None,
     ) -> None:
         if (minimize is None) == (maximize is None):
             raise ProblemError("give exactly one of minimize and maximize.")
-        option, text = ("minimize", minimize) if maximize is None else ("maximize", maximize)
+        usual, text = ("minimize", minimize) if maximize is None else ("maximize", maximize)
         self.sign = 1.0 if maximize is None else -1.0
         model = problem._model
         names = model.responses + model.parameters
@@ -45,7 +51,7 @@ class Objective:
                 unused += "_"
             return stand_ins.setdefault((kind, model.responses.index(name)), unused)
 
-        with located(option):
+        with located(option or usual):
             if not isinstance(text, str):
                 raise ProblemError(
                     f"give a response's name or a formula, in quotes; got {checks.shown(text)}."

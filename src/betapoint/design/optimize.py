@@ -8,19 +8,15 @@ import numpy as np
 
 from betapoint._core.evaluator import Evaluator
 from betapoint._types import Array
-from betapoint.analysis.estimator import read_seed
-from betapoint.analysis.insight.motion import response_slopes
 from betapoint.analysis.taylor import needs_moments
 from betapoint.design.check import Check
-from betapoint.design.driver import Driver, unmet
-from betapoint.design.estimators import nominal_point
 from betapoint.design.formulation import Formulation, Trial
+from betapoint.design.nominal import nominal_point, nominal_responses, nominal_slopes
 from betapoint.design.objective import Objective
+from betapoint.design.procedure import Procedure
 from betapoint.design.result import DesignResult
-from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
-from betapoint.results import ResponseResult, existing
 from betapoint.runner.run import Options, Run
 
 
@@ -53,17 +49,11 @@ def optimize(
     8.0
     """
     run = Run(problem, optimize, options)
-    seed = read_seed(seed)
-    formulation = _Nominal(run, Objective(problem, minimize, maximize))
-    driver = Driver(formulation, starts=starts, anneal=anneal, seed=seed)
-    checker = Check(run, check, seed, options)
+    objective = Objective(problem, minimize, maximize)
+    procedure = Procedure(Check(run, check, seed, options), objective, starts, anneal)
     needs_moments(run, 1)
     with run:
-        outcome = driver.solve()
-        if not outcome.trial.feasible:
-            run.warn(unmet(outcome))
-        found = driver.findings(outcome)
-        return run.result(DesignResult, **found, check=checker.of(outcome.trial.instance))
+        return run.result(DesignResult, **procedure.best(_Nominal(run, objective)))
 
 
 class _Point(NamedTuple):
@@ -81,11 +71,10 @@ class _Nominal(Formulation[_Point]):
 
     def slopes(self, trial: Trial[_Point], free: Array, scale: Array) -> Array:
         (evaluator, y), instance = trial.analysis, trial.instance
-        slopes = response_slopes(evaluator, instance, nominal_point, free, scale)
+        slopes = nominal_slopes(evaluator, instance, free, scale)
         objective = self.objective.slopes(y, instance.parameters, slopes, free)
-        margins = self.signs[:, None] * slopes[self.rows]
+        margins = self.margin_slopes(slopes)
         return np.vstack([objective, margins, np.zeros_like(margins)])
 
     def findings(self, trial: Trial[_Point]) -> dict[str, Any]:
-        nominal = [ResponseResult(nominal=existing(y)) for y in trial.analysis.responses]
-        return {"responses": Frozen(zip(self.run.problem.responses, nominal, strict=True))}
+        return {"responses": nominal_responses(self.run.problem, trial.analysis.responses)}

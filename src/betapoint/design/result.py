@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from betapoint.errors import ConvergenceError
 from betapoint.results import Record, Result
+from betapoint.runner.run import Run
 from betapoint.tables import Table, table
 
 
@@ -35,3 +37,13 @@ class DesignResult(Result):
             if name.rpartition(".")[0] in self.responses
         ]
         return [*super()._tables(), table("Limits that bind", ("limit", "nominal"), rows)]
+
+
+def search_failure(
+    run: Run, sentence: str, status: str, history: Sequence[Step], best: Step | None
+) -> ConvergenceError:
+    """The error to raise, whose result has the history and the best design so far."""
+    error = run.failure(sentence, status)
+    reached = {"design": best.design, "objective": best.objective} if best else {}
+    error.result = run.result(DesignResult, status=status, history=tuple(history), **reached)
+    return error

@@ -9,6 +9,7 @@ import numpy as np
 from betapoint import checks
 from betapoint._types import Array
 from betapoint.analysis.taylor import needs_moments
+from betapoint.design.scatter import landmarks
 from betapoint.errors import ProblemError
 from betapoint.model.space import Instance
 from betapoint.runner.run import Run
@@ -16,7 +17,10 @@ from betapoint.runner.run import Run
 
 class Scales:
     """The unit in which each variable's change is measured: by default its std, or one number for
-    all, or a table, which holds the variables that it leaves out at their means."""
+    all, or a table, which holds the variables that it leaves out at their means.
+
+    `counted` marks the variables that have a scale in some design.
+    """
 
     def __init__(self, run: Run, scales: float | Mapping[str, float] | None) -> None:
         names, self._given = run.problem._model.variables, None
@@ -28,7 +32,8 @@ class Scales:
                 self._given[names.index(name)] = checks.positive(f"scales.{name}", value)
         elif scales is not None:
             self._given = np.full(len(names), checks.positive("scales", scales))
-        if not self.at(run.instance).any():
+        self.counted: Array = np.any([self.at(design) > 0 for design in landmarks(run)], axis=0)
+        if not self.counted.any():
             raise ProblemError(
                 f"{run.name} needs a variable in use that has a std or an entry in scales."
             )

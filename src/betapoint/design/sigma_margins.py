@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from betapoint._core import normal
 from betapoint._types import Array
+from betapoint.analysis.insight.motion import stepped
+from betapoint.design.domain import held, inward_scales
 from betapoint.design.estimators import Estimate, Estimator
 from betapoint.design.formulation import Formulation, Trial
 from betapoint.design.moment_slopes import MomentSlopes
 from betapoint.design.objective import Objective
+from betapoint.design.reliability.joint import window
 from betapoint.errors import ProblemError
 from betapoint.model.space import Instance
 from betapoint.runner.run import Run
@@ -34,15 +36,14 @@ class Bound(NamedTuple):
 
 def tightened_bounds(run: Run) -> list[Bound]:
     found, start = [], run.instance
+    nudges = 1e-3 * inward_scales(run.problem, start)
     for index, (name, item) in enumerate(run.problem.design.items()):
-        if name in run.at or item.lower == item.upper:
+        if held(run, name) or item.choices:
             continue
         centred = np.isclose(start.means, item.start, 1e-9, 1e-9 * start.stds)
-        parameters, nudge = start.parameters.copy(), 1e-3 * (abs(item.start) or 1)
-        parameters[index] += -nudge if item.start == item.upper else nudge
         with suppress(ProblemError):
-            means = start.space.at(parameters, start).means
-            centred &= np.isclose(means, parameters[index], 0, 1e-3 * nudge)
+            moved = stepped(start, index, nudges[index])
+            centred &= np.abs(moved.means - moved.parameters[index]) <= 1e-3 * abs(nudges[index])
         for i in sorted(start.space.followers[name]):
             for side, value, sign in (("lower", item.lower, 1), ("upper", item.upper, -1)):
                 if centred[i] and value is not None:
@@ -58,11 +59,7 @@ def _joint_beta(margins: Array, std: float) -> float:
     """Of a normal response's staying inside all of its limits."""
     if len(margins) == 1 or not std > 0:
         return float(np.divide(margins.min(), std))
-    near, far = np.sort(margins / std).tolist()
-    if near > 0:
-        return -normal.quantile_of_log(np.logaddexp(normal.log_cdf(-near), normal.log_cdf(-far)))
-    inside, beyond = normal.log_cdf(near), normal.log_cdf(-far)
-    return normal.quantile_of_log(inside + float(np.log1p(-np.exp(beyond - inside))))
+    return window(*np.sort(margins / std).tolist())
 
 
 class SigmaMargins(Formulation[Estimate]):
@@ -91,11 +88,7 @@ class SigmaMargins(Formulation[Estimate]):
 
     @cached_property
     def noise(self) -> float:
-        return (
-            self.derivative_noise()
-            if self._estimator.differences
-            else self.run.evaluator().precision
-        )
+        return self.derivative_noise() if self._estimator.differences else super().noise
 
     @cached_property
     def _slopes(self) -> MomentSlopes:
@@ -142,22 +135,18 @@ class SigmaMargins(Formulation[Estimate]):
         means, terms = self._slopes.at(instance, estimate, free, scale)
         found = np.full((len(trial.values), len(free)), np.nan)
         for column, index in enumerate(free):
-            parameters = instance.parameters.copy()
-            parameters[index] += _STEP * scale[column]
-            step = parameters[index] - instance.parameters[index]
-            tangent = estimate._replace(
-                means=estimate.means + step * means[:, column],
-                terms=estimate.terms + step * terms[..., column],
-            )
             with suppress(ProblemError):
-                moved = self._trial(instance.space.at(parameters, instance), tangent)
-                found[:, column] = (moved.values - trial.values) / step
+                moved = stepped(instance, index, _STEP * scale[column])
+                step = moved.parameters[index] - instance.parameters[index]
+                tangent = estimate._replace(
+                    means=estimate.means + step * means[:, column],
+                    terms=estimate.terms + step * terms[..., column],
+                )
+                found[:, column] = (self._trial(moved, tangent).values - trial.values) / step
         return found
 
     def sharpen(self) -> bool:
         return self._slopes.renew()
 
     def findings(self, trial: Trial[Estimate]) -> dict[str, Any]:
-        found = trial.analysis.findings()
-        levels = [limit.sigma_level for limit in found.get("limits", {}).values()]
-        return found | {"worst_level": min(levels, default=None)}
+        return trial.analysis.findings()

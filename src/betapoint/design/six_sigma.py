@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any, Unpack
 
 from betapoint import checks
@@ -13,14 +12,14 @@ from betapoint.analysis.estimator import read_seed
 from betapoint.analysis.sigma import Sigma, sigma
 from betapoint.analysis.taylor import needs_moments
 from betapoint.design.assisted import assisted
-from betapoint.design.check import Check, Target
-from betapoint.design.correction import checked, read_correct
-from betapoint.design.driver import Driver, Outcome, unmet
+from betapoint.design.check import Check, Goals
+from betapoint.design.driver import Outcome
 from betapoint.design.estimators import Estimate, read_estimator
 from betapoint.design.objective import Objective, read_target
+from betapoint.design.procedure import Procedure, Values, out_of_reach, unmet
 from betapoint.design.result import DesignResult
 from betapoint.design.sigma_margins import SigmaMargins, tightened_bounds
-from betapoint.errors import ProblemError, listing, located
+from betapoint.errors import ProblemError, located
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
@@ -85,7 +84,7 @@ def six_sigma(
     if len(given) > 1:
         raise ProblemError(f"give {' or '.join(list(given)[:2])}, not both.")
     target = sigma(**given) if given else sigma(6)
-    objective = read_objective(problem, minimize, maximize, objectives)
+    objective = _read_objective(problem, minimize, maximize, objectives)
     formulation = SigmaMargins(
         run,
         objective,
@@ -100,7 +99,7 @@ def six_sigma(
         return run.result(DesignResult, **plan.solve(target))
 
 
-def read_objective(
+def _read_objective(
     problem: Problem, minimize: object, maximize: object, objectives: object
 ) -> Objective:
     losses = []
@@ -145,36 +144,30 @@ class SigmaPlan:
         options: Options,
     ) -> None:
         self._formulation, self._run = formulation, formulation.run
-        self._driver = partial(Driver, formulation, starts=starts, anneal=anneal, seed=seed)
-        self._driver()
-        self._check = _PairedCheck(self._run, check, seed, options)
-        self._check.paired = formulation.paired
-        self._correct = read_correct(correct, self._check)
+        checker = _PairedCheck(self._run, check, seed, options)
+        checker.paired = formulation.paired
+        self._procedure = Procedure(checker, formulation.objective, starts, anneal, correct)
         needs_moments(self._run, 2)
 
-    def solve(self, target: Sigma, start: Array | None = None) -> dict[str, Any]:
-        """The values for a DesignResult. `start` is a vector of parameters."""
-        formulation, drivers = self._formulation, []
+    def solve(self, target: Sigma, start: Array | None = None) -> Values:
+        """`start` is a vector of parameters."""
+        formulation, procedure = self._formulation, self._procedure
 
-        def search(shifts: Array, last: Outcome[Estimate] | None) -> Outcome[Estimate]:
+        def search(shifts: Array, start: Array) -> tuple[Outcome[Estimate], Values]:
             formulation.k = target.k + shifts
-            drivers.append(self._driver())
-            return drivers[-1].solve(last.trial.instance.parameters if last else start)
+            outcome = procedure.search(formulation, start)
+            return outcome, formulation.findings(outcome.trial)
 
         goals = dict.fromkeys(formulation.limits + formulation.paired, target.pf)
-        end = checked(self._check, goals, formulation.names, search, self._correct)
-        trial = end.outcome.trial
-        if (trial.margins[trial.spreads == 0] <= 0).any():
-            self._run.warn(unmet(end.outcome))
-        elif not trial.feasible:
-            best = sigma(k=target.k + trial.surplus)
-            self._run.warn(
-                f"Level {target.level:.4g} (k = {target.k:.4g}) is out of reach. The best found is "
-                f"level {best.level:.5g} (k = {best.k:.5g}), held back by "
-                f"{listing(end.outcome.binding)}. This design reaches it whatever the objective; "
-                "ask for a little less to get the best objective there."
-            )
-        return drivers[-1].findings(end.outcome) | {"status": end.status, "check": end.check}
+        outcome, values, _ = procedure.meeting(goals, formulation.names, search, start)
+        if outcome.trial.breaks_a_constraint:
+            self._run.warn(unmet(outcome))
+        elif not outcome.trial.feasible:
+            best = sigma(k=target.k + outcome.trial.surplus)
+            asked = f"Level {target.level:.4g} (k = {target.k:.4g})"
+            reached = f"level {best.level:.5g} (k = {best.k:.5g})"
+            self._run.warn(out_of_reach(outcome, asked, reached))
+        return values
 
 
 class _PairedCheck(Check):
@@ -182,10 +175,8 @@ class _PairedCheck(Check):
 
     paired: list[str]
 
-    def estimate(
-        self, instance: Instance, target: Target | None, rtol: float, seed: int
-    ) -> Result | None:
-        result = super().estimate(instance, target, rtol, seed)
+    def estimate(self, instance: Instance, goals: Goals, rtol: float, seed: int) -> Result | None:
+        result = super().estimate(instance, goals, rtol, seed)
         if result is None or not self.paired:
             return result
         limits = dict(result.limits)
@@ -198,6 +189,6 @@ class _PairedCheck(Check):
                 limits[name] = LimitResult(**chance, pf_interval=(low, high))
         return replace(result, limits=Frozen(limits))
 
-    def _uncertain(self, instance: Instance, target: Target | None) -> dict[str, float]:
-        found = super()._uncertain(instance, target)
+    def _uncertain(self, instance: Instance, goals: Goals) -> dict[str, float]:
+        found = super()._uncertain(instance, goals)
         return found | {y: found[f"{y}.lower"] for y in self.paired if f"{y}.lower" in found}

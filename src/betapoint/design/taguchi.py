@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -14,6 +15,7 @@ from betapoint._types import Array
 from betapoint.analysis.insight import arrays
 from betapoint.analysis.insight.experiment import Layout, conduct, lay_out
 from betapoint.design.check import Check
+from betapoint.design.domain import ends, held
 from betapoint.design.objective import read_target
 from betapoint.design.result import DesignResult
 from betapoint.errors import ProblemError, listing
@@ -137,7 +139,8 @@ def taguchi(
             factors=Frozen(factors),
             predicted=predicted,
             adjusted=adjusted,
-            check=checker.of(best.instance),
+            seed=checker.seed,
+            check=checker.of(best.instance, {}),
         )
 
 
@@ -145,20 +148,18 @@ def _read_levels(run: Run, levels: Mapping[str, object]) -> dict[str, Array]:
     found = {}
     for name, item in run.problem.design.items():
         place, given = f"levels.{name}", levels.get(name, item.choices or 3)
-        fixed = item.lower is not None and item.lower == item.upper
-        if name in run.at or fixed or len(item.choices or ()) == 1:
+        if held(run, name) or len(item.choices or ()) == 1:
             if name in levels:
                 raise ProblemError(f"{place}: {name} is held at one value, so it has no levels.")
             continue
-        if isinstance(given, int | float):
+        if isinstance(given, Real):
             if item.lower is None or item.upper is None:
                 raise ProblemError(f"{place}: list the levels of {name}, or give it both bounds.")
             given = np.linspace(item.lower, item.upper, checks.whole(place, given, 2, 100))
         values = np.unique([checks.number(place, one) for one in checks.sequence(place, given)])
         if len(values) < 2:
             raise ProblemError(f"{place}: a factor needs 2 or more levels, got {len(values)}.")
-        lower = -math.inf if item.lower is None else item.lower
-        upper = math.inf if item.upper is None else item.upper
+        lower, upper = ends(item)
         for value in values:
             if not (value in item.choices if item.choices else lower <= value <= upper):
                 raise ProblemError(
@@ -241,11 +242,8 @@ class _Bench:
 
     def acceptable(self, best: _Setting) -> bool:
         """Warns of a mean that is off its target or outside a limit."""
-        means, stds = best.responses
-        limits, row = (
-            self.run.problem._limits,
-            self.run.problem._model.responses.index(self.response),
-        )
+        (means, stds), problem = best.responses, self.run.problem
+        limits, row = problem._limits, problem._model.responses.index(self.response)
         broken = [
             one.name for one in limits if not one.sign * (means[one.response] - one.bound) > 0
         ]

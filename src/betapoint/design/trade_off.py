@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from typing import Unpack
 
 from betapoint import checks
-from betapoint._core import normal
 from betapoint._types import Array
 from betapoint.analysis.estimator import read_seed
 from betapoint.analysis.sigma import sigma
 from betapoint.design.check import Check
-from betapoint.design.correction import checked, read_correct
-from betapoint.design.driver import Outcome
 from betapoint.design.estimators import read_estimator
 from betapoint.design.objective import Objective
-from betapoint.design.rbdo.method import out_of_reach
-from betapoint.design.rbdo.solver import Report, Solver
-from betapoint.design.rbdo.targets import read_targets, target_names
+from betapoint.design.procedure import Values
+from betapoint.design.rbdo.plan import RbdoPlan
+from betapoint.design.rbdo.targets import read_targets
 from betapoint.design.result import DesignResult
 from betapoint.design.sigma_margins import SigmaMargins
 from betapoint.design.six_sigma import SigmaPlan
@@ -29,8 +25,8 @@ from betapoint.results import Result
 from betapoint.runner.run import Options, Run
 from betapoint.tables import Table, table
 
-# The values for a DesignResult, given a target and the parameters to start from.
-_Solve = Callable[[float, Array | None], dict[str, Any]]
+# Given a target and the parameters to start from.
+_Solve = Callable[[float, Array | None], Values]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -116,53 +112,28 @@ def trade_off(
         formulation = SigmaMargins(run, objective, chosen)
         plan = SigmaPlan(formulation, starts, anneal, seed, check, correct, options)
 
-        def solve(target: float, start: Array | None) -> dict[str, Any]:
+        def solve(target: float, start: Array | None) -> Values:
             return plan.solve(sigmas[target], start)
     else:
         betas = {
             target: read_targets(run, *((target, None) if measure == "beta" else (None, target)))
             for target in targets
         }
-        solver = Solver(
-            run,
-            objective,
-            betas[targets[0]],
-            strategy=strategy,
-            estimator=estimator,
-            samples=samples,
-            starts=starts,
-            anneal=anneal,
-            seed=seed,
+        checker, first = Check(run, check, seed, options), betas[targets[0]]
+        rbdo = RbdoPlan(
+            checker, objective, first, strategy, estimator, samples, starts, anneal, correct
         )
-        checker = Check(run, check, seed, options)
-        solve = _by_rbdo(solver, betas, checker, read_correct(correct, checker))
+
+        def solve(target: float, start: Array | None) -> Values:
+            return rbdo.solve(betas[target], start).values
+
     with run:
-        return _curve(run, measure, targets, solve)
+        return _curve(run, measure, targets, solve, seed)
 
 
-def _by_rbdo(solver: Solver, betas: dict[float, Array], checker: Check, correct: bool) -> _Solve:
-    run, names = checker.run, target_names(checker.run)
-
-    def solve(target: float, start: Array | None) -> dict[str, Any]:
-        def search(shifts: Array, last: Outcome[Report] | None) -> Outcome[Report]:
-            here = last.trial.instance.parameters if last else start
-            return solver.solve(betas[target] + shifts, here)
-
-        goals = {
-            n: normal.cdf(-b) for n, b in zip(names, betas[target], strict=True) if math.isfinite(b)
-        }
-        end = checked(checker, goals, names, search, correct)
-        report = end.outcome.trial.analysis
-        for sentence in report.warnings:
-            run.warn(sentence)
-        if not end.outcome.trial.feasible:
-            run.warn(out_of_reach(end.outcome, betas[target] + end.shifts))
-        return report.values | {"status": end.status, "check": end.check}
-
-    return solve
-
-
-def _curve(run: Run, measure: str, targets: list[float], solve: _Solve) -> TradeOffResult:
+def _curve(
+    run: Run, measure: str, targets: list[float], solve: _Solve, seed: int
+) -> TradeOffResult:
     found: dict[float, Result] = {}
     start, general = None, dict(run.notes)
     for target in sorted(set(targets)):
@@ -171,7 +142,7 @@ def _curve(run: Run, measure: str, targets: list[float], solve: _Solve) -> Trade
         try:
             point = run.result(DesignResult, **solve(target, start))
         except ConvergenceError as error:
-            point = error.result or run.result(DesignResult, status="max_evaluations")
+            point = error.result
         spent = run.meter.evaluations - before
         found[target] = replace(point, evaluations=spent, invalid=run.meter.invalid - invalid)
         run.meter.limit -= point.check.evaluations if point.check else 0
@@ -188,6 +159,7 @@ def _curve(run: Run, measure: str, targets: list[float], solve: _Solve) -> Trade
     return run.result(
         TradeOffResult,
         status=failed[0] if failed else "converged" if "converged" in statuses else "infeasible",
+        seed=seed,
         measure=measure,
         targets=tuple(targets),
         objectives=tuple(one.objective if one.status == "converged" else None for one in points),

@@ -7,7 +7,8 @@ from typing import Generic
 import numpy as np
 
 from betapoint._types import Array
-from betapoint.design.formulation import A, Formulation, Trial
+from betapoint.design.domain import Domain
+from betapoint.design.formulation import A, Formulation, Trial, difference_step
 from betapoint.design.result import Step
 from betapoint.errors import ProblemError
 from betapoint.frozen import Frozen
@@ -16,18 +17,15 @@ _MOST_KEPT = 2000  # analyses can be large; one that is dropped is made again if
 
 
 class Trials(Generic[A]):
-    """Designs are given as whole vectors of parameters, of which those in `free` vary smoothly."""
+    """Each design that the search moves to is added to `history`."""
 
-    def __init__(
-        self, formulation: Formulation[A], free: Array, lower: Array, upper: Array
-    ) -> None:
-        self._formulation, self._run = formulation, formulation.run
-        self._free, self._lower, self._upper = free, lower, upper
+    def __init__(self, formulation: Formulation[A], domain: Domain, history: list[Step]) -> None:
+        self._formulation, self._run, self._history = formulation, formulation.run, history
+        self._free, self._lower, self._upper = domain.free, domain.lower, domain.upper
         self._trials: dict[bytes, Trial[A] | None] = {}
         self._slopes: dict[bytes, Array] = {}
         self._near: Trial[A] | None = None
-        self.history: list[Step] = []
-        self.best: Trial[A] | None = None  # of the history: feasible first, or else the latest
+        self.best: Trial[A] | None = None  # of those moved to: feasible first, or else the latest
         self.fault = "the model or the objective has no finite value"  # of an invalid design
 
     def at(self, parameters: Array) -> Trial[A] | None:
@@ -79,8 +77,7 @@ class Trials(Generic[A]):
         """Forward, inside the bounds, and the other way if the first step is invalid."""
         index, parameters = self._free[column], trial.instance.parameters.copy()
         here = parameters[index]
-        noise = self._formulation.noise * max(1, abs(here / scale))
-        step = scale * min(2 * noise**0.5, 0.25)
+        step = difference_step(self._formulation.noise, here, scale)
         for there in np.clip([here + step, here - step], self._lower[column], self._upper[column]):
             parameters[index] = there
             if there != here and (other := self._analyse(parameters.copy())):
@@ -93,12 +90,13 @@ class Trials(Generic[A]):
         self._near, best = trial, self.best
         if not (best and best.feasible) or (trial.feasible and trial.objective < best.objective):
             self.best = trial
-        names = self._run.problem.design
-        self.history.append(
-            Step(
-                design=Frozen(zip(names, trial.instance.parameters.tolist(), strict=False)),
-                objective=self._formulation.objective.sign * trial.objective,
-                feasible=trial.feasible,
-                evaluations=self._run.meter.evaluations,
-            )
+        self._history.append(self.step(trial))
+
+    def step(self, trial: Trial[A]) -> Step:
+        values = trial.instance.parameters.tolist()
+        return Step(
+            design=Frozen(zip(self._run.problem.design, values, strict=False)),
+            objective=self._formulation.shown(trial.objective),
+            feasible=trial.feasible,
+            evaluations=self._run.meter.evaluations,
         )

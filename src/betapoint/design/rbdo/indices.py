@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from betapoint._types import Array
-from betapoint.analysis.insight.motion import response_slopes
-from betapoint.design.check import scattering
-from betapoint.design.estimators import nominal_point
 from betapoint.design.formulation import Formulation, Trial
+from betapoint.design.nominal import nominal_slopes, nominal_values
 from betapoint.design.objective import Objective
-from betapoint.design.rbdo.targets import target_names
 from betapoint.design.reliability import Estimator, Reliability
+from betapoint.design.reliability.base import SURE
+from betapoint.design.scatter import limits_by_design
+from betapoint.design.targets import target_names
 from betapoint.model.space import Instance
 from betapoint.runner.run import Run
 
@@ -25,37 +25,47 @@ class Analysed(NamedTuple):
 
 
 class Indices(Formulation[Analysed]):
-    """The margins are the targets', then those of the limits that do not scatter."""
+    """The margins are the targets', then those of the limits that may not scatter.
+
+    In a design where a limit scatters only its target counts, and otherwise only its plain margin.
+    """
 
     def __init__(self, run: Run, objective: Objective, analysis: Estimator, betas: Array) -> None:
         super().__init__(run, objective)
         self._analysis, self._betas = analysis, betas
         self._soft = np.flatnonzero(np.isfinite(betas))
-        self._hard = np.flatnonzero(~scattering(run.problem, run.instance))
-        self.names = [target_names(run)[k] for k in (*self._soft, *self._hard)]
+        self._hard = np.flatnonzero(~limits_by_design(run).all(axis=0))
+        self.names = [target_names(run.problem)[k] for k in (*self._soft, *self._hard)]
         self._spreads = np.r_[np.ones(len(self._soft)), np.zeros(len(self._hard))]
 
     @cached_property
     def noise(self) -> float:
         return self._analysis.noise
 
+    def surplus(self, found: Reliability) -> Array:
+        """By how much each index beats its target."""
+        return np.where(found.spreads == 0, SURE, found.betas - self._betas)
+
     def analyse(self, instance: Instance, near: Trial[Analysed] | None) -> Trial[Analysed]:
         found = self._analysis.at(instance, near.analysis.reliability if near else None)
-        y = self.run.evaluator(instance).value(nominal_point(instance))
-        margins = np.r_[(found.betas - self._betas)[self._soft], self.margins(y)[self._hard]]
+        y = nominal_values(self.run, instance)
+        plain = np.where(found.spreads[:-1] == 0, self.margins(y), 1)
+        margins = np.r_[self.surplus(found)[self._soft], plain[self._hard]]
         objective = self.objective.value(y, instance.parameters)
         return Trial(instance, objective, margins, self._spreads, Analysed(found, y))
 
     def slopes(self, trial: Trial[Analysed], free: Array, scale: Array) -> Array:
         (found, y), instance = trial.analysis, trial.instance
-        betas = found.slopes(free, scale)
-        nominal = response_slopes(
-            self.run.evaluator(instance), instance, nominal_point, free, scale
-        )
+        fixed = found.spreads[:, None] == 0
+        betas = np.where(fixed, 0, found.slopes(free, scale))
+        nominal = nominal_slopes(self.run.evaluator(instance), instance, free, scale)
         objective = self.objective.slopes(y, instance.parameters, nominal, free)
-        hard = (self.signs[:, None] * nominal[self.rows])[self._hard]
+        plain = np.where(fixed[:-1], self.margin_slopes(nominal), 0)
         still = np.zeros((len(self.names), len(free)))
-        return np.vstack([objective, betas[self._soft], hard, still])
+        return np.vstack([objective, betas[self._soft], plain[self._hard], still])
+
+    def overlooked(self, trial: Trial[Analysed]) -> bool:
+        return trial.analysis.reliability.overlooked()
 
     def findings(self, trial: Trial[Analysed]) -> dict[str, Any]:
         return trial.analysis.reliability.findings()

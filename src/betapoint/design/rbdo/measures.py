@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +17,10 @@ from betapoint._core.margin import Margin
 from betapoint._core.search import Search
 from betapoint._types import Array
 from betapoint.analysis.insight.motion import point_slopes
-from betapoint.design.check import scattering
-from betapoint.design.estimators import nominal_point
 from betapoint.design.formulation import Formulation, Trial
+from betapoint.design.nominal import nominal_point
 from betapoint.design.objective import Objective
+from betapoint.design.scatter import limits_by_design
 from betapoint.model.space import Instance
 from betapoint.runner.run import Run
 
@@ -50,7 +50,7 @@ class Points(NamedTuple):
 
 
 class Measures(Formulation[Points]):
-    """The margins are the watched points', then those of the limits that do not scatter.
+    """The margins are the watched points', then those of the limits that never scatter.
 
     From design to design "pma" follows each point by a whole search, "single_loop" by one step,
     and "sora" leaves it where it is.
@@ -63,7 +63,7 @@ class Measures(Formulation[Points]):
     ) -> None:
         super().__init__(run, objective)
         problem, self._strategy, self._watched = run.problem, strategy, watched
-        hard = np.flatnonzero(~scattering(problem, run.instance))
+        hard = np.flatnonzero(~limits_by_design(run).any(axis=0))
         self._limits = np.array([*(point.limit for point in watched), *hard], dtype=np.intp)
         self.names = [self.names[k] for k in self._limits]
         self._radii = [math.hypot(*point.u) for point in watched]
@@ -96,7 +96,8 @@ class Measures(Formulation[Points]):
         for k in range(count):
             if k < len(u):
                 if k in searches:
-                    u[k] = searches[k].on_sphere(self._radii[k], u[k])[1]
+                    worst = searches[k].on_sphere(self._radii[k], u[k])[1]
+                    u[k] = worst if worst.any() else u[k]  # a limit with no scatter has none
                 x[k], scale[k] = here, steps = transform.at(u[k])
             else:
                 x[k] = here = steps = nominal_point(instance)
@@ -165,6 +166,3 @@ class Measures(Formulation[Points]):
             return np.vstack([x, nominal_point(moved)]) if self._means else x
 
         return point_slopes(instance, placed, free, scale)
-
-    def findings(self, trial: Trial[Points]) -> dict[str, Any]:
-        return {}

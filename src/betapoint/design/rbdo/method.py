@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Unpack
 
-import numpy as np
-
-from betapoint._core import normal
-from betapoint._types import Array
 from betapoint.design.assisted import assisted
 from betapoint.design.check import Check
-from betapoint.design.correction import checked, read_correct
-from betapoint.design.driver import Outcome, unmet
 from betapoint.design.objective import Objective
-from betapoint.design.rbdo.solver import Report, Solver
-from betapoint.design.rbdo.targets import read_targets, target_names
+from betapoint.design.rbdo.plan import RbdoPlan
+from betapoint.design.rbdo.targets import read_targets
 from betapoint.design.result import DesignResult
-from betapoint.errors import listing
+from betapoint.design.targets import target_names
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
-from betapoint.results import chance_of_beta
 from betapoint.runner.run import Options, Run
 
 
@@ -85,50 +79,11 @@ def rbdo(
     run.needs_limits()
     objective, betas = Objective(problem, minimize, maximize), read_targets(run, beta, reliability)
     checker = Check(run, check, seed, options)
-    correct = read_correct(correct, checker)
-    solver = Solver(
-        run,
-        objective,
-        betas,
-        strategy=strategy,
-        estimator=estimator,
-        samples=samples,
-        starts=starts,
-        anneal=anneal,
-        seed=checker.seed,
+    plan = RbdoPlan(
+        checker, objective, betas, strategy, estimator, samples, starts, anneal, correct
     )
-    names, aimed = target_names(run), np.flatnonzero(np.isfinite(betas))
-
-    def solve(shifts: Array, last: Outcome[Report] | None) -> Outcome[Report]:
-        return solver.solve(betas + shifts, last.trial.instance.parameters if last else None)
-
     with run:
-        target = {names[k]: normal.cdf(-betas[k]) for k in aimed}
-        end = checked(checker, target, names, solve, correct)
-        held, report = betas + end.shifts, end.outcome.trial.analysis
-        for sentence in report.warnings:
-            run.warn(sentence)
-        if not end.outcome.trial.feasible:
-            run.warn(out_of_reach(end.outcome, held))
-        return run.result(
-            RbdoResult,
-            **report.values | {"status": end.status, "seed": checker.seed},
-            check=end.check,
-            strategy=solver.strategy,
-            targets=Frozen((names[k], float(held[k])) for k in aimed),
-        )
-
-
-def out_of_reach(outcome: Outcome[Report], betas: Array) -> str:
-    """The warning for an infeasible outcome of `Solver.solve` with these targets."""
-    trial = outcome.trial
-    if (trial.margins[trial.spreads == 0] <= 0).any():
-        return unmet(outcome)
-    worst = np.where(trial.spreads > 0, trial.margins, np.inf).argmin()
-    best = chance_of_beta(betas[worst] + trial.margins[worst])
-    return (
-        f"The target of beta = {betas[worst]:.4g} is out of reach. The best found is beta = "
-        f"{best['beta']:.5g} (pf {best['pf']:.3g}, sigma level {best['sigma_level']:.4g}), held "
-        f"back by {listing(outcome.binding)}. This design reaches it whatever the objective; ask "
-        "for a little less to get the best objective there."
-    )
+        end = plan.solve(betas)
+        held = zip(target_names(problem), (betas + end.shifts).tolist(), strict=True)
+        targets = Frozen((name, target) for name, target in held if math.isfinite(target))
+        return run.result(RbdoResult, **end.values, strategy=plan.strategy, targets=targets)

@@ -9,15 +9,12 @@ import numpy as np
 from betapoint import checks
 from betapoint._core import normal
 from betapoint._types import Array
-from betapoint.design.check import SYSTEM, scattering
-from betapoint.errors import ProblemError, listing, unknown
+from betapoint.design.scatter import needs_scatter
+from betapoint.design.targets import SYSTEM, by_limit, target_names
+from betapoint.errors import ProblemError, listing
 from betapoint.runner.run import Run
 
 _HIGHEST = 30  # beta; not far beyond it a probability underflows
-
-
-def target_names(run: Run) -> list[str]:
-    return [*(limit.name for limit in run.problem._limits), SYSTEM]
 
 
 def read_targets(run: Run, beta: object, reliability: object) -> Array:
@@ -35,22 +32,11 @@ def read_targets(run: Run, beta: object, reliability: object) -> Array:
             raise ProblemError(f"{place} must lie within {_HIGHEST} of 0, got {number:g}.")
         return number
 
-    names, varying = target_names(run), scattering(run.problem, run.instance)
-    if not varying.any():
-        raise ProblemError("limits: none depends on a variable that scatters. Use optimize.")
-    betas = np.full(len(names), np.nan)
+    names, varying = target_names(run.problem), needs_scatter(run)
     if isinstance(given, Mapping):
-        groups: dict[str, list[int]] = {}
-        for k, name in enumerate(names[:-1]):
-            groups.setdefault(name.partition(".")[0], []).append(k)
-        groups |= {name: [k] for k, name in enumerate(names)}
-        # A side's own entry overrides its response's.
-        for key, value in sorted(_flat(given).items(), key=lambda item: "." in item[0]):
-            if key not in groups:
-                raise ProblemError(f"{option}: {unknown('limit', key, groups)}")
-            betas[groups[key]] = read(f"{option}.{key}", value)
+        betas = by_limit(option, given, names, read, np.nan)
     else:
-        betas[:-1] = read(option, given)
+        betas = np.append(np.full(len(varying), read(option, given)), np.nan)
     betas[:-1][~varying] = np.nan
     missing = np.flatnonzero(np.isnan(betas[:-1]) & varying)
     if len(missing) and np.isnan(betas[-1]):
@@ -59,14 +45,3 @@ def read_targets(run: Run, beta: object, reliability: object) -> Array:
             f'each limit, or one for "{SYSTEM}".'
         )
     return betas
-
-
-def _flat(given: Mapping[object, object]) -> dict[str, object]:
-    """TOML reads `g.lower = 3` as a table within a table."""
-    flat: dict[str, object] = {}
-    for key, value in given.items():
-        if isinstance(value, Mapping):
-            flat |= {f"{key}.{side}": number for side, number in value.items()}
-        else:
-            flat[str(key)] = value
-    return flat

@@ -14,6 +14,7 @@ from betapoint.analysis.design_point.extreme import extreme
 from betapoint.analysis.design_point.found import Found
 from betapoint.analysis.design_point.located import Located, Plan, locate
 from betapoint.design.rbdo.measures import Watched
+from betapoint.design.scatter import scattered_limits
 from betapoint.model.space import Instance
 from betapoint.runner.run import Run
 
@@ -28,6 +29,7 @@ class Survey:
     def __init__(self, run: Run, instance: Instance, radii: Array) -> None:
         self._run, self._instance, self._radii = run, instance, radii
         self._evaluator = run.evaluator(instance)
+        self._scattered = scattered_limits(run.problem, instance)
         self._margins = [
             Margin(instance.transform, self._evaluator, *limit[1:]) for limit in run.problem._limits
         ]
@@ -35,7 +37,8 @@ class Survey:
     def worst(self, limit: int, start: Array | None = None) -> tuple[float, Watched]:
         """The least margin near `start`, in betas, and where it is."""
         margin, radius = self._margins[limit], self._radii[limit]
-        found = extreme(margin, self._run.problem._model, radius, Plan(1, None, start))
+        reach = radius if self._scattered[limit] else 0.0
+        found = extreme(margin, self._run.problem._model, reach, Plan(1, None, start))
         u = found.u
         if not (u.any() and np.isfinite(u).all()):
             u = np.ones(len(u)) if start is None else start

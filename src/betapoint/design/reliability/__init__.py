@@ -6,10 +6,10 @@ An estimator is made once for a run, as `RELIABILITIES[name](run, seed=, samples
 
 from betapoint.design.reliability.base import Estimator, Reliability
 from betapoint.design.reliability.form import Form
-from betapoint.design.reliability.moments import FullFactorial, ResponseSurface
+from betapoint.design.reliability.moments import FullFactorial, ResponseSurface, usual_moments
 from betapoint.design.reliability.sampling import Sampling
 
-__all__ = ["RELIABILITIES", "Estimator", "Reliability"]
+__all__ = ["MOMENTS", "RELIABILITIES", "Estimator", "Reliability", "usual_moments"]
 
 RELIABILITIES: dict[str, type[Estimator]] = {
     "form": Form,
@@ -17,3 +17,4 @@ RELIABILITIES: dict[str, type[Estimator]] = {
     "response_surface": ResponseSurface,
     "sampling": Sampling,
 }
+MOMENTS = ("full_factorial", "response_surface")

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from betapoint._types import Array
-from betapoint.analysis.estimator import read_seed
+from betapoint.design.formulation import difference_step
+from betapoint.design.notes import aside
+from betapoint.design.scatter import scattered_variables
 from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError
 from betapoint.model.space import Instance
+from betapoint.results import NOTHING
 from betapoint.runner.run import Run
 
 # Where an index has no finite value, it is continued from here in proportion to the margin.
@@ -29,6 +33,7 @@ class Reliability(ABC):
 
     betas: Array
     spreads: Array
+    notes: Mapping[str, str] = NOTHING  # the analysis's warnings, in case this design is chosen
 
     @abstractmethod
     def slopes(self, free: Array, scale: Array) -> Array:
@@ -65,10 +70,10 @@ class Estimator(ABC):
     least_noise: ClassVar[float]
 
     def __init__(
-        self, run: Run, *, seed: int | None = 0, samples: int | None = None, system: bool = True
+        self, run: Run, *, seed: int = 0, samples: int | None = None, system: bool = True
     ) -> None:
         run.needs_limits()
-        self.run, self.seed, self.system = run, read_seed(seed), system
+        self.run, self.seed, self.system = run, seed, system
         model, self.limits = run.problem._model, run.problem._limits
         self.rows = np.array([limit.response for limit in self.limits])
         # (limits, variables then parameters)
@@ -88,24 +93,23 @@ class Estimator(ABC):
     @cached_property
     def step(self) -> float:
         """For a forward difference of the model, as a share of a parameter's scale."""
-        return min(max(1e-6, 2 * float(self.run.evaluator().precision ** 0.5)), 0.25)
+        return max(1e-6, difference_step(self.run.evaluator().precision))
 
     def spreads(self, instance: Instance) -> Array:
-        scattered = np.array([item.scale != 0 for item in instance.marginals], dtype=bool)
+        scattered = scattered_variables(instance)
         return np.append((self.uses[:, : len(scattered)] & scattered).any(axis=1), 1.0)
 
     def at(self, instance: Instance, near: Reliability | None = None) -> Reliability:
         """`near` is an earlier answer, for a warm start. Adds no warning."""
-        notes = dict(self.run.notes)
         try:
-            with np.errstate(all="ignore"):
-                return self._at(instance, near)
+            with aside(self.run) as notes, np.errstate(all="ignore"):
+                found = self._at(instance, near)
         except BudgetSpentError:
             raise
         except (ConvergenceError, ProblemError):
             return _Invalid(len(self.limits) + 1)
-        finally:
-            self.run.notes = notes
+        found.notes = notes
+        return found
 
     @abstractmethod
     def _at(self, instance: Instance, near: Reliability | None) -> Reliability:

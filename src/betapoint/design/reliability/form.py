@@ -15,13 +15,11 @@ from betapoint.analysis.design_point.form import findings
 from betapoint.analysis.design_point.found import Found
 from betapoint.analysis.design_point.locate import Locator
 from betapoint.analysis.design_point.located import Located, Plan, explain, locate
-from betapoint.analysis.design_point.planes import chance_of_planes
 from betapoint.analysis.insight import motion
 from betapoint.design.reliability.base import FAR, SURE, Estimator, Reliability
-from betapoint.design.reliability.joint import Cuts, Joint, window
+from betapoint.design.reliability.joint import Cuts, Joint
 from betapoint.errors import ProblemError
 from betapoint.model.space import Instance
-from betapoint.results import chance_of_beta
 
 _TURN_STEP = 1e-3  # in beta: far longer than a search's own error
 
@@ -205,13 +203,7 @@ class Planes(Reliability):
                 f"{self._form.limits[k].name} has a design point that the search for the design "
                 "did not follow. Its pf counts that point, so a target may be missed."
             )
-        values = findings(run, self._located, True)
-        if len(run.problem.limits) == 1 and run.problem._cut_sets == ((0,), (1,)):
-            # The planes of a narrow window cross, but its two sides are never broken together.
-            sides = sorted(chance_of_planes([found])["beta"] for found in self._located)
-            if math.isfinite(sides[0]):
-                values |= chance_of_beta(window(*sides))
-        return values
+        return findings(run, self._located, True)
 
 
 def _correlation(alphas: Array) -> Array:

@@ -22,10 +22,12 @@ from betapoint.analysis.response_surface.expansion import Expansion, estimates
 from betapoint.analysis.response_surface.fit import Fit
 from betapoint.analysis.response_surface.lattice import Lattice, Levels
 from betapoint.analysis.three_point import response_of
+from betapoint.design.notes import aside
 from betapoint.design.reliability.base import FAR, SURE, Estimator, Reliability
 from betapoint.design.reliability.joint import Joint
 from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError
 from betapoint.model.limits import Limit
+from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 from betapoint.results import ResponseResult
 
@@ -33,6 +35,13 @@ Moments = tuple[list[ResponseResult], Array]  # each response's, and their corre
 _RULE = "mean_centred"
 _MOST_HELD = 11  # axes of a grid that is kept in memory
 _DRIFT = 0.5  # in beta: how far a design may stray from where a surface's points were chosen
+
+
+def usual_moments(problem: Problem) -> str:
+    """The whole 3^n grid while it is small, and otherwise a surface."""
+    model = problem._model
+    few = model.used[: len(model.variables)].sum() <= (4 if model.costly else 12)
+    return "full_factorial" if few else "response_surface"
 
 
 class _MomentEstimator(Estimator):
@@ -47,9 +56,8 @@ class FullFactorial(_MomentEstimator):
 
     def _prepare(self, samples: int | None) -> None:
         super()._prepare(samples)
-        notes = dict(self.run.notes)
-        Factorial(self.run, self.run.instance, _RULE)
-        self.run.notes = notes
+        with aside(self.run):
+            Factorial(self.run, self.run.instance, _RULE)
 
     def _at(self, instance: Instance, near: Reliability | None) -> Reliability:
         factorial = Factorial(self.run, instance, _RULE)
@@ -59,8 +67,8 @@ class FullFactorial(_MomentEstimator):
                 points = np.indices((3,) * count, dtype=np.int8).reshape(count, 3**count).T
                 grid = _Grid(self, instance, lattice, points)
                 factorial.warn_of_responses(grid.moments[0])
-                return grid.noted()
-        return _Swept(self, instance, factorial.moments(self.system)).noted()
+                return grid
+        return _Swept(self, instance, factorial.moments(self.system))
 
 
 class ResponseSurface(_MomentEstimator):
@@ -70,9 +78,8 @@ class ResponseSurface(_MomentEstimator):
 
     def _prepare(self, samples: int | None) -> None:
         super()._prepare(samples)
-        notes = dict(self.run.notes)
-        Lattice(self.run, self.run.instance)
-        self.run.notes = notes
+        with aside(self.run):
+            Lattice(self.run, self.run.instance)
 
     def _at(self, instance: Instance, near: Reliability | None) -> Reliability:
         lattice = Lattice(self.run, instance)
@@ -81,11 +88,12 @@ class ResponseSurface(_MomentEstimator):
             soft = found.spreads > 0
             drift = found.betas[soft].clip(-4, 6) - near.pattern.betas[soft].clip(-4, 6)
             if np.abs(drift).max() < _DRIFT:
-                return found.noted()
-        expansion = Expansion(self.run, instance, rtol=0.002)
-        betas = _Swept(self, instance, expansion.moments()).betas
-        pattern = _Pattern(np.array(expansion.points), expansion.fits, betas, dict(self.run.notes))
-        return _Surface(self, instance, lattice, pattern).noted()
+                return found
+        with aside(self.run) as notes:
+            expansion = Expansion(self.run, instance, rtol=0.002)
+            betas = _Swept(self, instance, expansion.moments()).betas
+        pattern = _Pattern(np.array(expansion.points), expansion.fits, betas, notes)
+        return _Surface(self, instance, lattice, pattern)
 
 
 class _Curves(Reliability):
@@ -96,11 +104,6 @@ class _Curves(Reliability):
         ways = [[[k]] for k in range(len(estimator.limits))]
         self._joint = Joint(estimator, self.spreads, ways, self._planes(self._table), self._between)
         self.betas = self._joint.betas
-
-    def noted(self) -> Reliability:
-        """Keep the analysis's warnings, in case this is the design that is chosen."""
-        self._notes = dict(self._run.notes)
-        return self
 
     def _arrays(self, moments: Moments) -> tuple[Array, Array]:
         """For each limit, its response's four moments; and the limits' correlations."""
@@ -119,19 +122,18 @@ class _Curves(Reliability):
         """The moments after a small change of one parameter."""
 
     def slopes(self, free: Array, scale: Array) -> Array:
-        count, notes = len(self._table), dict(self._run.notes)
+        count = len(self._table)
         rates, turning = np.full((count, len(free)), np.nan), np.zeros((len(free), count, count))
         for column, (index, size) in enumerate(zip(free, scale, strict=True)):
             step = self._estimator.step * size
             try:
                 moved = motion.stepped(self._instance, index, step)
-                table, between = self._arrays(self._moved(moved, index))
+                with aside(self._run):
+                    table, between = self._arrays(self._moved(moved, index))
             except BudgetSpentError:
                 raise
             except (ConvergenceError, ProblemError):
                 continue
-            finally:
-                self._run.notes = dict(notes)
             # The moments are near linear in the step, but it may be long beside a std.
             change, std = table - self._table, self._table[:, 1:2]
             units = np.where(std > 0, np.c_[std, std, np.ones((count, 2))], np.inf)
@@ -143,7 +145,7 @@ class _Curves(Reliability):
         return self._joint.slopes(rates, turning)
 
     def findings(self) -> dict[str, Any]:
-        self._run.notes |= self._notes
+        self._run.notes |= self.notes
         return findings(self._run, *self.moments)
 
 

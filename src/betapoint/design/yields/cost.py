@@ -8,8 +8,8 @@ import numpy as np
 
 from betapoint import checks
 from betapoint._types import Array
-from betapoint.analysis.insight.motion import response_slopes
-from betapoint.design.estimators import nominal_point
+from betapoint.analysis.taylor import needs_moments
+from betapoint.design.nominal import nominal_slopes, nominal_values
 from betapoint.design.objective import Objective
 from betapoint.errors import ProblemError, located, unknown
 from betapoint.frozen import Frozen
@@ -34,12 +34,15 @@ class Cost:
             self._terms = {k: _compiled(problem, f"cost.{k}", text) for k, text in texts.items()}
             given = " + ".join(f"({text})" for text in texts.values())
         self.formula = _compiled(problem, "cost", given)
-        self._calls = any(name in problem.responses for name in self.formula.inputs)
+        responses = [name for name in self.formula.inputs if name in problem.responses]
+        self._calls, means = bool(responses), run.instance.means
+        if not np.isfinite(means[problem._model.uses(responses)[: len(means)]]).all():
+            needs_moments(run, 1)
 
     def _responses(self, instance: Instance) -> Array:
         """With the variables at their means. The model is left alone if the cost uses none."""
         if self._calls:
-            return self._run.evaluator(instance).value(nominal_point(instance))
+            return nominal_values(self._run, instance)
         return np.zeros(len(self._run.problem.responses))
 
     def value(self, instance: Instance) -> float:
@@ -49,9 +52,7 @@ class Cost:
         y = self._responses(instance)
         by_free = np.zeros((len(y), len(free)))
         if self._calls:
-            by_free = response_slopes(
-                self._run.evaluator(instance), instance, nominal_point, free, scale
-            )
+            by_free = nominal_slopes(self._run.evaluator(instance), instance, free, scale)
         return self.formula.slopes(y, instance.parameters, by_free, free)
 
     def terms(self, instance: Instance) -> Mapping[str, float]:
@@ -64,10 +65,7 @@ def _compiled(problem: Problem, place: str, text: object) -> Objective:
         raise ProblemError(
             f"{place} must be a formula or a table by design variable, got {checks.shown(text)}."
         )
-    try:
-        return Objective(problem, text, None)
-    except ProblemError as error:
-        raise ProblemError(place + str(error).removeprefix("minimize")) from None
+    return Objective(problem, text, None, option=place)
 
 
 def _term(problem: Problem, name: str, term: object) -> str:

@@ -5,19 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, Unpack
 
-import numpy as np
-
 from betapoint import checks
-from betapoint._types import Array
 from betapoint.design.check import Check
+from betapoint.design.reliability import usual_moments
+from betapoint.design.targets import by_limit
 from betapoint.design.yields.cost import Cost
 from betapoint.design.yields.formulation import Goal
-from betapoint.design.yields.solver import Solver, YieldResult
-from betapoint.errors import ProblemError, unknown
+from betapoint.design.yields.plan import YieldPlan, YieldResult
+from betapoint.errors import ProblemError
 from betapoint.model.problem import Problem
 from betapoint.runner.run import Options, Run
-
-_FEW = 4  # variables of a costly model, up to which the whole 3^n grid is evaluated
 
 
 def maximize_yield(
@@ -54,9 +51,9 @@ def maximize_yield(
     """
     run = Run(problem, maximize_yield, options)
     goal = Goal("yield", *_capped(run, cost, max_cost))
-    solver = Solver(run, goal, Check(run, check, seed, options), estimator, samples, starts, anneal)
+    plan = YieldPlan(Check(run, check, seed, options), goal, estimator, samples, starts, anneal)
     with run:
-        return solver.result()
+        return plan.result()
 
 
 def center_design(
@@ -96,10 +93,12 @@ def center_design(
             "system: center_design takes each limit alone, so it needs a series system. "
             "Use maximize_yield."
         )
-    goal = Goal("centre", *_capped(run, cost, max_cost), weights=_weights(problem, weights))
-    solver = Solver(run, goal, Check(run, check, seed, options), estimator, samples, starts, anneal)
+    names = [limit.name for limit in problem._limits]
+    weighed = by_limit("weights", weights, names, checks.positive, 1.0)
+    goal = Goal("centre", *_capped(run, cost, max_cost), weights=weighed)
+    plan = YieldPlan(Check(run, check, seed, options), goal, estimator, samples, starts, anneal)
     with run:
-        return solver.result()
+        return plan.result()
 
 
 def allocate_tolerances(
@@ -160,15 +159,13 @@ def allocate_tolerances(
     if max_cost is not None:
         max_cost = (checks.positive if scrap else checks.number)("max_cost", max_cost)
     if estimator is None:
-        estimator = "sampling"
-        if problem._model.costly and samples is None:
-            few = problem._model.used[: len(problem.variables)].sum() <= _FEW
-            estimator = "full_factorial" if few else "response_surface"
+        by_moments = problem._model.costly and samples is None
+        estimator = usual_moments(problem) if by_moments else "sampling"
     goal = Goal("cost" if max_cost is None else "yield", priced, max_cost, min_yield, scrap)
     checker = Check(run, check, seed, options)
-    solver = Solver(run, goal, checker, estimator, samples, starts, anneal, correct)
+    plan = YieldPlan(checker, goal, estimator, samples, starts, anneal, correct)
     with run:
-        return solver.result()
+        return plan.result()
 
 
 def _capped(run: Run, cost: object, max_cost: object) -> tuple[Cost | None, float | None]:
@@ -178,20 +175,3 @@ def _capped(run: Run, cost: object, max_cost: object) -> tuple[Cost | None, floa
         None if cost is None else Cost(run, cost),
         None if max_cost is None else checks.number("max_cost", max_cost),
     )
-
-
-def _weights(problem: Problem, given: object) -> Array:
-    flat: dict[str, object] = {}
-    for key, value in checks.table("weights", given).items():
-        if isinstance(value, Mapping):  # as TOML reads `y.lower = 2`
-            flat |= {f"{key}.{side}": number for side, number in value.items()}
-        else:
-            flat[key] = value
-    names = [limit.name for limit in problem._limits]
-    known = [*problem.limits, *names]
-    read = {}
-    for key, value in flat.items():
-        if key not in known:
-            raise ProblemError(f"weights: {unknown('limit', key, known)}")
-        read[key] = checks.positive(f"weights.{key}", value)
-    return np.array([read.get(name, read.get(name.partition(".")[0], 1.0)) for name in names])

@@ -5,63 +5,57 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from betapoint import checks
+from betapoint._core import normal
 from betapoint._types import Array
 from betapoint.analysis.design_point.form import findings as first_order
-from betapoint.analysis.estimator import read_seed
 from betapoint.analysis.taylor import needs_moments
-from betapoint.design.driver import Driver, Outcome
-from betapoint.design.formulation import A, Formulation, Trial
+from betapoint.design.check import Check
+from betapoint.design.driver import Outcome
+from betapoint.design.formulation import A
 from betapoint.design.objective import Objective
+from betapoint.design.procedure import End, Procedure, Values, out_of_reach, unmet
 from betapoint.design.rbdo.indices import Indices
 from betapoint.design.rbdo.measures import Measures, Watched
 from betapoint.design.rbdo.worst import Survey
-from betapoint.design.reliability import RELIABILITIES
-from betapoint.design.result import DesignResult, Step
-from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError
+from betapoint.design.reliability import MOMENTS, RELIABILITIES, usual_moments
+from betapoint.design.targets import target_names
+from betapoint.errors import ConvergenceError, ProblemError
+from betapoint.results import chance_of_beta
 from betapoint.runner.run import Run
 
 _MEASURED = ("pma", "sora", "single_loop")
 STRATEGIES = ("ria", *_MEASURED, "moments", "sampling")
-_MOMENTS = ("full_factorial", "response_surface")
 _CYCLES = 15
-_LOOKS = 5
 _FAR = 40.0  # stands for an infinite beta
-# The outcome, the values for its result, and by how much each beta beats its target.
-_End = tuple[Outcome[Any], dict[str, Any], Array]
+# The outcome, its findings, and by how much each beta beats its target.
+_Found = tuple[Outcome[Any], Values, Array]
 
 
-class Report(NamedTuple):
-    """The values for a DesignResult, and the warnings that go with them."""
-
-    values: dict[str, Any]
-    warnings: tuple[str, ...]
-
-
-class Solver:
-    """Reads its options when it is made; `solve` is called inside the run, as often as needed.
+class RbdoPlan:
+    """Checks the options when it is made, and solves for any targets inside the open run.
 
     `betas` are as `read_targets` gives them. Later targets may differ in all but which are NaN.
     """
 
     def __init__(
         self,
-        run: Run,
+        check: Check,
         objective: Objective,
         betas: Array,
-        *,
-        strategy: str | None = None,
-        estimator: str | None = None,
-        samples: int | None = None,
-        starts: int = 1,
-        anneal: bool = False,
-        seed: int | None = 0,
+        strategy: str | None,
+        estimator: str | None,
+        samples: int | None,
+        starts: int,
+        anneal: bool,
+        correct: bool,
     ) -> None:
-        self._run, self._objective, self._seed = run, objective, read_seed(seed)
+        self._run = run = check.run
+        self._objective = objective
         system = not math.isnan(betas[-1])
         self.strategy = _read_strategy(run, strategy, system)
         for option, value, owner in (
@@ -72,77 +66,37 @@ class Solver:
                 raise ProblemError(f'{option} goes with strategy = "{owner}" only. Leave it out.')
         kind = "sampling" if self.strategy == "sampling" else "form"
         if self.strategy == "moments":
-            model = run.problem._model
-            few = 3 ** int(model.used[: len(model.variables)].sum()) <= (
-                81 if model.costly else 600_000
-            )
-            chosen = _MOMENTS[not few] if estimator is None else estimator
-            kind = checks.one_of("estimator", chosen, _MOMENTS)
+            chosen = usual_moments(run.problem) if estimator is None else estimator
+            kind = checks.one_of("estimator", chosen, MOMENTS)
         needs_moments(run, 1)
-        self._analysis = RELIABILITIES[kind](run, seed=self._seed, samples=samples, system=system)
-        self._global = starts, anneal
-        self._driver(Indices(run, objective, self._analysis, betas))  # which checks the design
+        self._analysis = RELIABILITIES[kind](run, seed=check.seed, samples=samples, system=system)
+        self._procedure = Procedure(check, objective, starts, anneal, correct)
         self._watched: list[Watched] = []
-        self._history: list[Step] = []
 
-    def solve(self, betas: Array, start: Array | None = None) -> Outcome[Report]:
-        """The best design from the parameters `start`. Its margins are each limit's and the
-        system's beta less its target, as `target_names` lists them; it adds no warning itself."""
-        run, notes = self._run, self._run.notes.copy()
-        start = run.instance.parameters if start is None else start
-        found = None
-        try:
-            if self.strategy in _MEASURED and not (betas <= 0).any():
-                found, start = self._by_measures(betas, start, notes)
-            if found is None:
-                found = self._by_indices(betas, start, notes)
-        except BudgetSpentError as error:
-            failure = run.failure(str(error), "max_evaluations")
-            failure.result = run.result(DesignResult, status="max_evaluations", **self._so_far())
-            raise failure from None
-        outcome, values, surplus = found
-        warnings = tuple(sentence for key, sentence in run.notes.items() if key not in notes)
-        run.notes = notes
-        return _restated(outcome, Report(values, warnings), surplus, np.isfinite(betas))
+    def solve(self, betas: Array, start: Array | None = None) -> End[Any]:
+        """`start` is a vector of parameters."""
+        names, soft = target_names(self._run.problem), np.isfinite(betas)
 
-    def _so_far(self) -> dict[str, Any]:
-        found: dict[str, Any] = {"history": tuple(self._history)}
-        for step in self._history[-1:]:
-            found |= {"design": step.design, "objective": step.objective}
-        return found
+        def search(shifts: Array, start: Array) -> tuple[Outcome[Any], Values]:
+            aims, found = betas + shifts, None
+            if self.strategy in _MEASURED and not (aims <= 0).any():
+                found, start = self._by_measures(aims, start)
+            outcome, findings, surplus = found or self._by_indices(aims, start)
+            return _restated(outcome, surplus, soft), findings
 
-    def _driver(self, formulation: Formulation[A]) -> Driver[A]:
-        starts, anneal = self._global
-        return Driver(formulation, starts=starts, anneal=anneal, seed=self._seed)
+        goals = {names[k]: normal.cdf(-betas[k]) for k in np.flatnonzero(soft)}
+        end = self._procedure.meeting(goals, names, search, start)
+        if not end.outcome.trial.feasible:
+            self._run.warn(_shortfall(end.outcome, betas + end.shifts))
+        return end
 
-    def _drive(
-        self, formulation: Formulation[A], start: Array
-    ) -> tuple[Outcome[A], dict[str, Any]]:
-        driver = self._driver(formulation)
-        try:
-            outcome = driver.solve(start)
-        except ConvergenceError as error:
-            self._history += error.result.history
-            error.result = replace(error.result, history=tuple(self._history))
-            raise
-        values = driver.findings(outcome)
-        self._history += values["history"]
-        return outcome, values | {"history": tuple(self._history)}
-
-    def _by_indices(self, betas: Array, start: Array, notes: dict[str, str]) -> _End:
-        """Search again for as long as a harder look at the design changes its indices."""
+    def _by_indices(self, betas: Array, start: Array) -> _Found:
         formulation = Indices(self._run, self._objective, self._analysis, betas)
-        for _ in range(_LOOKS):
-            self._run.notes = notes.copy()
-            outcome, values = self._drive(formulation, start)
-            start = outcome.trial.instance.parameters
-            if not outcome.trial.analysis.reliability.overlooked():
-                break
-        return outcome, values, outcome.trial.analysis.reliability.betas - betas
+        outcome = self._procedure.search(formulation, start)
+        surplus = formulation.surplus(outcome.trial.analysis.reliability)
+        return outcome, formulation.findings(outcome.trial), surplus
 
-    def _by_measures(
-        self, betas: Array, start: Array, notes: dict[str, str]
-    ) -> tuple[_End | None, Array]:
+    def _by_measures(self, betas: Array, start: Array) -> tuple[_Found | None, Array]:
         """A verified optimum, or None and a design from which the indices should go on: they
         tell the best level in reach, and see a region of failure inside the target's distance."""
         run, strategy = self._run, self.strategy
@@ -151,11 +105,9 @@ class Solver:
         radii, shortfall = betas[:-1] + tolerance, math.inf
         self._begin(radii, start)
         for _ in range(_CYCLES):
-            run.notes = notes.copy()
+            formulation = Measures(run, self._objective, strategy, self._watched)
             try:
-                outcome, values = self._drive(
-                    Measures(run, self._objective, strategy, self._watched), start
-                )
+                outcome = self._procedure.search(formulation, start)
             except ConvergenceError as error:
                 if error.result.status not in ("stalled", "invalid"):
                     raise
@@ -199,8 +151,7 @@ class Solver:
             surplus = np.array([*reached, _FAR]) - betas
             if any(found.trouble for found in located) or (surplus < -10 * tolerance).any():
                 break
-            values |= first_order(run, located, False)
-            return (outcome, values, np.maximum(surplus, 1e-12)), start
+            return (outcome, first_order(run, located, False), np.maximum(surplus, 1e-12)), start
         return None, start
 
     def _begin(self, radii: Array, start: Array) -> None:
@@ -232,15 +183,22 @@ def _distinct(points: Sequence[Watched]) -> list[Watched]:
     return kept
 
 
-def _restated(
-    outcome: Outcome[Any], report: Report, surplus: Array, soft: Array
-) -> Outcome[Report]:
-    """With a margin for each name of `target_names`, and each name that binds given once."""
-    trial, values, limits = outcome.trial, report.values, report.values["limits"]
-    broken = (trial.margins[trial.spreads == 0] <= 0).any()
-    margins = np.where(soft, surplus, -1.0 if broken else 1.0)
-    values["binding"] = binding = tuple(dict.fromkeys(outcome.binding))
-    levels = [limit.sigma_level for limit in limits.values() if limit.sigma_level is not None]
-    values["worst_level"] = min(levels, default=None)
-    restated = Trial(trial.instance, trial.objective, margins, soft.astype(float), report)
-    return Outcome(restated, outcome.status, binding, outcome.rank)
+def _restated(outcome: Outcome[A], surplus: Array, soft: Array) -> Outcome[A]:
+    """With a margin in betas for each of `target_names`, and one for all the constraints."""
+    kept = -1.0 if outcome.trial.breaks_a_constraint else 1.0
+    margins, spreads = np.append(np.where(soft, surplus, 1.0), kept), np.append(soft, 0.0)
+    return replace(outcome, trial=replace(outcome.trial, margins=margins, spreads=spreads))
+
+
+def _shortfall(outcome: Outcome[Any], betas: Array) -> str:
+    """The warning for a restated outcome that is infeasible with these targets."""
+    trial = outcome.trial
+    if trial.breaks_a_constraint:
+        return unmet(outcome)
+    worst = np.where(trial.spreads > 0, trial.margins, np.inf).argmin()
+    best = chance_of_beta(betas[worst] + trial.margins[worst])
+    return out_of_reach(
+        outcome,
+        f"The target of beta = {betas[worst]:.4g}",
+        f"beta = {best['beta']:.5g} (pf {best['pf']:.3g}, sigma level {best['sigma_level']:.4g})",
+    )
