@@ -71,7 +71,9 @@ def test_dakota_results(text):
     assert from_dakota(text, ["a", "b"]) == [1, 2]
 
 
-@pytest.mark.parametrize("text", ["FAIL", "Failed 1 2", "1 a\n2 fail", "1", "1 2 3", "error 1 2"])
+@pytest.mark.parametrize(
+    "text", ["FAIL", "Failed 1 2", "1 a\n2 fail", "1", "1 2 3", "error 1 2", "2 b\n1", "1 a 2 a"]
+)
 def test_dakota_failures(text):
     with pytest.raises(bp.ProblemError):
         from_dakota(text, ["a", "b"])

@@ -129,12 +129,14 @@ APREPRO = """{ DAKOTA_VARS = 2 }
     ("style", "column", "expected"), [("dakota", 1, DAKOTA), ("aprepro", 4, APREPRO)]
 )
 def test_a_dakota_driver_runs_unchanged(tmp_path, style, column, expected):
-    driver = tmp_path / "driver"
-    driver.write_text(
+    driver, helper = tmp_path / "driver", tmp_path / "helper"
+    driver.write_text('#!/bin/sh\nhelper "$@"')
+    helper.write_text(
         f"#!/bin/sh\nawk 'NR == 2 {{r = ${column}}} NR == 3 {{s = ${column}}} "
         f'END {{printf "%.15e obj_fn\\n", r - s}}\' $1 > $2\ncp "$DAKOTA_PARAMETERS_FILE" seen'
     )
     driver.chmod(0o755)
+    helper.chmod(0o755)
     problem = margin(tmp_path, command=["driver"], format=style, keep=True)
     assert bp.form(problem).beta == pytest.approx(math.sqrt(2), abs=1e-6)
     (first,) = (tmp_path / "points").glob("betapoint-*-1-*/seen")

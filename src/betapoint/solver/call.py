@@ -119,6 +119,7 @@ class _Runs(Ledger):
             output_file=solver._output_file,
             timeout=solver.timeout,
             retries=solver.retries,
+            here=Path(solver.here),
             folder=Path(solver.folder) if solver.folder else None,
             prefix=f"betapoint-{os.urandom(3).hex()}",
             keep=solver.keep,

@@ -54,5 +54,5 @@ def parameters(style: str, values: Mapping[str, float], outputs: Sequence[str], 
         ("DAKOTA_EVAL_ID" if aprepro else "eval_id", count),
         ("DAKOTA_METADATA" if aprepro else "metadata", 0),
     ]
-    line = " " * 20 + "{{ {0:15} = {1:>23} }}\n" if aprepro else "{1:>43} {0}\n"
+    line = " " * 20 + "{{ {0:15} = {1:>22} }}\n" if aprepro else "{1:>43} {0}\n"
     return "".join(line.format(*row) for row in rows)

@@ -73,7 +73,9 @@ def from_text(text: str, names: Sequence[str], patterns: Mapping[str, str]) -> l
 def from_dakota(text: str, names: Sequence[str]) -> list[float]:
     """Values in order, each perhaps with a label. Derivatives, in brackets, are passed over."""
     words = re.sub(r"\[\[[^\]]*\]\]|(?<!\S)\[[^\]]*\]", " ", text).split()
-    if text.lstrip().lower().startswith("fail") or "fail" in map(str.lower, words):
+    if text.lstrip().lower().startswith("fail") or any(
+        word.lower() == "fail" and word not in names for word in words
+    ):
         raise ProblemError("it reports a failure")
     values: list[str] = []
     labels: dict[int, str] = {}
@@ -87,5 +89,10 @@ def from_dakota(text: str, names: Sequence[str]) -> list[float]:
     if len(values) != len(names):
         raise ProblemError(f"it has {len(values)} values for {len(names)} outputs")
     order = list(labels.values()) if sorted(labels.values()) == sorted(names) else names
+    for place, label in labels.items():
+        if label in names and label != order[place - 1]:
+            raise ProblemError(
+                f"value {place} has the label {label}, where {order[place - 1]} is due"
+            )
     found = dict(zip(order, values, strict=True))
     return [_finite(name, found[name]) for name in names]

@@ -34,6 +34,7 @@ class PointTask:
     output_file: str
     timeout: float | None
     retries: int
+    here: Path
     folder: Path | None
     prefix: str  # of the folders of this run's points
     keep: bool
@@ -94,6 +95,10 @@ class PointTask:
         named = any("{input}" in argument for argument in self.command)
         if self.format in DAKOTA:
             environment |= {"DAKOTA_PARAMETERS_FILE": given, "DAKOTA_RESULTS_FILE": wanted}
+            # Drivers call their helpers by name, as Dakota puts both folders on the PATH.
+            environment["PATH"] = os.pathsep.join(
+                [*os.get_exec_path(), str(folder), str(self.here)]
+            )
             if not named:
                 command += [self.input_file, self.output_file]
         with ExitStack() as stack:
