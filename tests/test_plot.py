@@ -1,8 +1,6 @@
 import doctest
-import re
 import sys
 from dataclasses import replace
-from pathlib import Path
 from statistics import NormalDist
 
 import numpy as np
@@ -27,13 +25,10 @@ def test_example(name):
     assert tried and not failed
 
 
-def test_the_manual(tmp_path, monkeypatch):
-    text = (Path(__file__).parents[1] / "docs/plots-and-reports.md").read_text()
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), names)
-    assert (tmp_path / "distribution.png").read_bytes().startswith(b"\x89PNG")
-    assert names["ax"].figure.canvas.manager is None  # pyplot has no part in it
+def test_a_plot_shows_in_a_notebook_without_pyplot():
+    ax = plot.importance(bp.form(BEAM))
+    assert ax._repr_png_().startswith(b"\x89PNG")
+    assert ax.figure.canvas.manager is None
 
 
 def test_distribution_and_its_histogram_follow_at():

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from betapoint import checks
-from betapoint.errors import ProblemError
+from betapoint.errors import ProblemError, listing
+from betapoint.model.problem import Problem
 from betapoint.results import Result
 
 
@@ -25,6 +26,20 @@ def several_results(results: object) -> list[Result]:
     if not listed:
         raise ProblemError("give at least one result.")
     return [one_result(result) for result in listed]
+
+
+def belonging(problem: object, result: Result) -> Problem:
+    if not isinstance(problem, Problem):
+        raise ProblemError(f"this needs the result's Problem, got {checks.shown(problem)}.")
+    known = {*problem.responses, *(limit.name for limit in problem._limits)}
+    if strange := [name for name in (*result.responses, *result.limits) if name not in known]:
+        raise ProblemError(f"the result is of another problem: this one has no {listing(strange)}.")
+    return problem
+
+
+def settings(result: Result, at: Mapping[str, float] | None) -> dict[str, float]:
+    """The parameters that a result is for: those given, and the design that it found."""
+    return {**checks.table("at", at), **(result.design or {})}
 
 
 def evidence(result: Result) -> Result:

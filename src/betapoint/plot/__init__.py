@@ -1,7 +1,7 @@
 """Plots of results. They need matplotlib: pip install "betapoint[plot]".
 
 Each returns its axes. Without `ax` it draws on a figure of its own, which needs no screen and
-which pyplot does not know of: save it with `ax.figure.savefig("name.png")`.
+which pyplot does not know of. A notebook shows it, and `ax.figure.savefig("name.png")` saves it.
 """
 
 from betapoint.plot.designs import history, sigma_levels, trade_off

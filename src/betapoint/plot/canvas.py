@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Collection, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from betapoint import checks
 from betapoint._types import Array
-from betapoint.errors import ProblemError, listing
+from betapoint.errors import ProblemError
 from betapoint.model.problem import Problem
+from betapoint.readings import response_of
 from betapoint.results import Result
 from betapoint.runner.run import Run
 
@@ -34,12 +37,19 @@ def axes(ax: Axes | None, result: Result, title: str, x: str, y: str = "") -> Ax
         except ImportError:
             raise ImportError('Plots need matplotlib: pip install "betapoint[plot]".') from None
         ax = Figure(figsize=(6.4, 4), layout="constrained").add_subplot()
+        vars(ax)["_repr_png_"] = partial(_png, ax)  # a notebook shows it, with no pyplot
     if result.status != "converged":
         title += f"\nNot converged: {result.status}"
     ax.set_title(plain(title), loc="left", fontsize="medium", fontweight="bold")
     ax.set(xlabel=plain(x), ylabel=plain(y), axisbelow=True)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def _png(ax: Any) -> bytes:
+    picture = io.BytesIO()
+    ax.figure.savefig(picture, format="png")
+    return picture.getvalue()
 
 
 def legend(ax: Axes, columns: int = 2) -> None:
@@ -66,20 +76,6 @@ def chosen(option: str, name: str | None, known: Collection[str]) -> str:
     return next(iter(known)) if name is None else checks.one_of(option, name, known)
 
 
-def belonging(problem: object, result: Result) -> Problem:
-    if not isinstance(problem, Problem):
-        raise ProblemError(f"this plot needs the result's Problem, got {checks.shown(problem)}.")
-    known = {*problem.responses, *(limit.name for limit in problem._limits)}
-    if strange := [name for name in (*result.responses, *result.limits) if name not in known]:
-        raise ProblemError(f"the result is of another problem: this one has no {listing(strange)}.")
-    return problem
-
-
-def settings(result: Result, at: At) -> dict[str, float]:
-    """The parameters that a result is for: those given, and the design that it found."""
-    return {**checks.table("at", at), **(result.design or {})}
-
-
 def responses_at(problem: Problem, at: At, u: Array) -> Array:
     """A row for each response, at these points of standard normal space."""
     with Run(problem, responses_at, {"at": at}) as run:
@@ -90,8 +86,8 @@ def mark_limits(ax: Axes, problem: Problem, response: str, result: Result) -> No
     """A line at each limit that is in view. The legend names the others too."""
     left, right = ax.get_xlim()
     for limit in problem._limits:
-        name, _, side = limit.name.partition(".")
-        if name == response:
+        if response_of(limit.name) == response:
+            side = "lower" if limit.sign > 0 else "upper"
             label = f"{side} limit {limit.bound:.6g}"
             if not left <= limit.bound <= right:
                 label += ", off the scale"

@@ -13,7 +13,7 @@ from betapoint.errors import ProblemError
 from betapoint.model.problem import Problem
 from betapoint.plot import canvas
 from betapoint.plot.canvas import BLUE, GREY, MOST_BARS, OTHERS, PALE, At
-from betapoint.readings import one_result, several_results, shares, worst_first
+from betapoint.readings import belonging, one_result, several_results, shares, worst_first
 from betapoint.results import Result
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ def convergence(
     if not redrawn and (at is not None or sampling != "random"):
         raise ProblemError("sampling and at are only for one result of monte_carlo.")
     if redrawn:
-        results = [*_smaller(last, canvas.belonging(problem, last), sampling, at), last]
+        results = [*_smaller(last, belonging(problem, last), sampling, at), last]
     what = "pf"
     steps = [(r.method, r.evaluations, r.pf, r.pf_interval) for r in results]
     if alone and isinstance(last, AnalysisResult):

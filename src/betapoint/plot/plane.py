@@ -13,7 +13,7 @@ from betapoint.errors import ProblemError
 from betapoint.model.problem import Problem
 from betapoint.plot import canvas
 from betapoint.plot.canvas import BLUE, GREY, OTHERS, RED, At
-from betapoint.readings import evidence, one_result, worst_first
+from betapoint.readings import belonging, evidence, one_result, settings, worst_first
 from betapoint.results import Result
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def limit_state(
     >>> bp.plot.limit_state(bp.form(problem), problem).get_xlabel()
     'R, as a standard normal'
     """
-    problem = canvas.belonging(problem, one_result(result))
+    problem = belonging(problem, one_result(result))
     names = list(problem.variables)
     points = _design_points(result, names) or _design_points(evidence(result), names)
     if not points:
@@ -62,7 +62,7 @@ def limit_state(
     drawn = list(dict.fromkeys([limit, *points]))[: len(_COLOURS)]
     reach = 1.3 * float(np.hypot(*centre[pair])) + 1.5
     line = np.linspace(-reach, reach, _GRID)
-    grid, at = np.tile(centre[:, None], _GRID), canvas.settings(result, at)
+    grid, at = np.tile(centre[:, None], _GRID), settings(result, at)
     grid[pair[0]] = line
     rows = np.empty((len(problem.responses), _GRID, _GRID))
     for k, level in enumerate(line):  # a row at a time, as there may be thousands of variables

@@ -14,7 +14,7 @@ from betapoint.model.pearson import Pearson
 from betapoint.model.problem import Problem
 from betapoint.plot import canvas
 from betapoint.plot.canvas import BLUE, PALE, RED, At
-from betapoint.readings import evidence, one_result, with_moments
+from betapoint.readings import belonging, evidence, one_result, response_of, settings, with_moments
 from betapoint.results import Result
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def distribution(
     >>> bp.plot.distribution(bp.full_factorial(problem), problem).get_xlabel()
     'y'
     """
-    problem = canvas.belonging(problem, one_result(result))
+    problem = belonging(problem, one_result(result))
     source = evidence(result) if with_moments(evidence(result)) else result
     if not with_moments(source):
         raise canvas.lacking(result, "moments that scatter", "monte_carlo or full_factorial")
@@ -53,13 +53,13 @@ def distribution(
     mean, std = moments.mean or 0.0, moments.std or 0.0
     shape = (moments.skewness, moments.kurtosis) if curve_of(moments) else (0, 3)
     curve = Pearson(mean, std, *shape)
-    sides = [limit for limit in problem._limits if limit.name.partition(".")[0] == name]
+    sides = [limit for limit in problem._limits if response_of(limit.name) == name]
     ends = [curve.ppf(3e-4), curve.isf(3e-4)]
     ends += [side.bound for side in sides if abs(side.bound - mean) < _FURTHEST * std]
     pad = 0.06 * (max(ends) - min(ends))
     x = np.linspace(min(ends) - pad, max(ends) + pad, 500)
     density = np.nan_to_num(curve.pdf(x), posinf=0)
-    at = canvas.settings(result, at)
+    at = settings(result, at)
     problem._at(at)
 
     ax = canvas.axes(ax, result, f"Distribution of {name}, by {source.method}", name, "density")
@@ -118,6 +118,6 @@ def profile(result: Result, problem: Problem | None = None, *, ax: Axes | None =
     ax.set_ylim(min(z.min(), 0) - 0.4, max(z.max(), 0) + 0.4)
     ax.grid(alpha=0.3)
     if problem is not None:
-        canvas.mark_limits(ax, canvas.belonging(problem, result), name, result)
+        canvas.mark_limits(ax, belonging(problem, result), name, result)
     canvas.legend(ax, 3)
     return ax

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from html import escape
 from pathlib import Path
 
 import betapoint
 from betapoint.errors import listing
 from betapoint.files import PathLike, writable, writing
 from betapoint.model.problem import Problem
-from betapoint.plot.canvas import belonging
-from betapoint.readings import several_results
+from betapoint.readings import belonging, several_results
 from betapoint.report import summaries
+from betapoint.report.figures import figures
 from betapoint.report.verdict import Entry, Verdict
 from betapoint.results import Result
 from betapoint.tables import Table, as_html, cell, table
@@ -75,8 +76,6 @@ def write_page(
 
 
 def _tag(name: str, text: str, kind: str = "") -> str:
-    from html import escape
-
     opening = f'{name} class="{kind}"' if kind else name
     return f"<{opening}>{escape(text)}</{name}>"
 
@@ -98,9 +97,9 @@ def _tables(tables: Iterable[Table | None]) -> str:
 def _verdict(verdict: Verdict) -> Iterable[str]:
     grade, sentence = verdict.standing()
     yield _tag("p", sentence, f"standing {grade}")
-    if figures := verdict.figures():
+    if quoted := verdict.figures():
         yield "<dl>"
-        for label, value, note in figures:
+        for label, value, note in quoted:
             cells = _tag("dt", label) + _tag("dd", value, "value") + _tag("dd", note, "note")
             yield f"<div>{cells}</div>"
         yield "</dl>"
@@ -136,8 +135,6 @@ def _inputs(problem: Problem, at: Mapping[str, float]) -> list[Table]:
 
 
 def _plots(verdict: Verdict) -> Iterable[str]:
-    from betapoint.report.figures import figures
-
     drawn = figures(verdict)
     if drawn is None:
         yield _tag("p", 'Plots need matplotlib: pip install "betapoint[plot]".')

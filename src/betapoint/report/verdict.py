@@ -13,7 +13,7 @@ from betapoint.analysis.design_point.form import form
 from betapoint.analysis.monte_carlo import monte_carlo
 from betapoint.errors import BetapointError, listing
 from betapoint.model.problem import Problem
-from betapoint.readings import evidence, response_of, shares, with_moments, worst_first
+from betapoint.readings import evidence, response_of, settings, shares, with_moments, worst_first
 from betapoint.results import Result, chance_of_pf
 
 _WORK = 2e8  # compiled operations for an added analysis: a few tenths of a second at most
@@ -35,7 +35,7 @@ class Entry(NamedTuple):
 
     @property
     def at(self) -> dict[str, float]:
-        return {**(self.options.get("at") or {}), **(self.result.design or {})}
+        return settings(self.result, self.options.get("at"))
 
 
 class Figure(NamedTuple):
