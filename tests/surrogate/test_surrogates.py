@@ -198,6 +198,12 @@ def test_fitting_a_model_and_using_it_in_a_study(tmp_path):
         assert limit.pf == pytest.approx(norm.sf(2.5), rel=1e-2)
 
 
+def test_the_home_folder_means_the_same_in_saving_and_loading(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    bp.fit_surrogate(single("2*x", x=bp.Normal(3, 0.4)), save="~")
+    assert bp.Kriging.load("~/g.json").predict({"x": 3}) == pytest.approx(6, abs=1e-4)
+
+
 def test_a_fit_that_falls_short_says_so():
     problem = single("abs(sin(9*x))", x=bp.Normal(0, 1))
     assert bp.fit_surrogate(problem, rtol=0.01, max_evaluations=15).status == "max_evaluations"

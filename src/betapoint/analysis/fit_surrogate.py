@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
 
-from betapoint import checks
+from betapoint import checks, files
 from betapoint.analysis.estimator import read_seed
 from betapoint.errors import ProblemError
 from betapoint.frozen import Frozen
@@ -49,7 +47,7 @@ def fit_surrogate(
     samples: int | None = None,
     rtol: float | None = None,
     beta: float = 4,
-    save: str | os.PathLike[str] | None = None,
+    save: files.PathLike | None = None,
     seed: int | None = 0,
     **options: Unpack[Options],
 ) -> SurrogateResult:
@@ -82,7 +80,8 @@ def fit_surrogate(
     rtol = None if rtol is None else checks.fraction("rtol", rtol)
     most = first if rtol is None else min(5 * first, MOST_RUNS)
     most = most if samples is None else checks.whole("samples", samples, size + 2, MOST_RUNS)
-    if save is not None and not (isinstance(save, str | os.PathLike) and Path(save).is_dir()):
+    folder = None if save is None else files.named("save", save)
+    if folder and not folder.is_dir():
         raise ProblemError(f"save must be a folder that exists, got {checks.shown(save)}.")
     with run:
         random = np.random.default_rng(seed)
@@ -101,8 +100,8 @@ def fit_surrogate(
         campaign.warn_of_invalid()
         for name, fit in campaign.fits.items():
             try:
-                if save is not None:
-                    fit.save(Path(save, f"{name}.json"))
+                if folder:
+                    fit.save(folder / f"{name}.json")
             except ProblemError as error:  # the runs were costly, so they are still handed over
                 run.warn(str(error))
         return run.result(

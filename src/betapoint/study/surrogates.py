@@ -9,7 +9,7 @@ from betapoint import checks
 from betapoint.errors import ProblemError, located
 from betapoint.study.data_table import columns_of
 from betapoint.study.sources import DATA_KEYS, DataFile, Folder
-from betapoint.surrogate.base import Surrogate
+from betapoint.surrogate.base import Surrogate, read_saved
 from betapoint.surrogate.kinds import KINDS
 
 
@@ -25,7 +25,7 @@ def read_response(name: str, entry: Any, folder: Folder) -> Any:
             if key != "inputs":
                 checks.text(key, value)
         if "file" in entry:
-            return Surrogate.load(folder.path("file", entry["file"]))
+            return read_saved(folder.path("file", entry["file"]), KINDS)
         if not ("data" in entry and "inputs" in entry):
             raise ProblemError(
                 'a response is a formula in quotes, or a surrogate: { file = "y.json" } or '

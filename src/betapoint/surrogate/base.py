@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 import json
-import os
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from betapoint import checks
+from betapoint import checks, files
 from betapoint._core.program import Program
 from betapoint._types import Array
 from betapoint.errors import ProblemError, located
-from betapoint.files import writing
 from betapoint.frozen import Frozen
 from betapoint.model.fitted import Fitted
 from betapoint.model.graph import Expression, Graph, plain_evaluator
@@ -28,6 +25,7 @@ from betapoint.surrogate.runs import Runs
 
 FORMAT = 1
 Points = Mapping[str, ArrayLike]
+S = TypeVar("S", bound="Surrogate")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -212,43 +210,24 @@ class Surrogate(Fitted):
             **self._settings(),
         }
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: files.PathLike) -> None:
         """Write it as JSON. An earlier file is replaced only once the new one is whole."""
-        with writing(_path(path)) as file:
+        with files.writing(files.named("save", path)) as file:
             json.dump(self.to_dict(), file, allow_nan=False)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
+    def load(cls, path: files.PathLike) -> Self:
         """Read what `save` wrote. The file holds numbers and no code."""
-        source = _path(path)
-        with located(str(source)):
-            try:
-                return cls._from_dict(json.loads(source.read_bytes()))
-            except ProblemError:
-                raise
-            except OSError as error:
-                raise ProblemError(f"it cannot be read: {error.strerror}.") from None
-            except (ValueError, LookupError, TypeError, RecursionError) as error:
-                raise ProblemError(
-                    f"it is damaged, or is no saved surrogate ({type(error).__name__}: {error})."
-                ) from None
+        return read_saved(path, {cls.kind: cls})
 
     @classmethod
     def _from_dict(cls, saved: Mapping[str, Any]) -> Self:
-        if checks.whole("format", saved["format"]) > FORMAT:
-            raise ProblemError(
-                f"it has format {saved['format']}, and this betapoint reads up to {FORMAT}. "
-                "Upgrade betapoint."
-            )
-        kinds = {kind.kind: kind for kind in cls.__subclasses__()} if cls is Surrogate else {}
-        kinds = kinds or {cls.kind: cls}
-        chosen = kinds[checks.one_of("kind", saved["kind"], kinds)]
         inputs = tables.names_of(saved["points"])
         x, y = tables.read_values(saved["points"], saved["values"], inputs)
         box = tables.read_points(saved["box"], inputs).reshape(len(inputs), 2)
         if (box[:, 0] >= box[:, 1]).any():
             raise ProblemError(f"box: each range must rise, got {checks.shown(box.tolist())}.")
-        made = chosen.__new__(chosen)
+        made = cls.__new__(cls)
         made._take(Runs(inputs, x, y, box))
         made._restore(saved)
         return made
@@ -260,7 +239,21 @@ class Surrogate(Fitted):
         return f"{type(self).__name__}({', '.join(self.inputs)}; {len(self._runs.y)} runs)"
 
 
-def _path(path: object) -> Path:
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise ProblemError(f"give the path of a file, got {checks.shown(path)}.")
-    return Path(path)
+def read_saved(path: files.PathLike, kinds: Mapping[str, type[S]]) -> S:
+    """A saved surrogate of one of these kinds."""
+    source = files.named("load", path)
+    with located(str(source)):
+        try:
+            saved = json.loads(files.read_bytes(source))
+            if checks.whole("format", saved["format"]) > FORMAT:
+                raise ProblemError(
+                    f"it has format {saved['format']}, and this betapoint reads up to {FORMAT}. "
+                    "Upgrade betapoint."
+                )
+            return kinds[checks.one_of("kind", saved["kind"], kinds)]._from_dict(saved)
+        except ProblemError:
+            raise
+        except (ValueError, LookupError, TypeError, RecursionError) as error:
+            raise ProblemError(
+                f"it is damaged, or is no saved surrogate ({type(error).__name__}: {error})."
+            ) from None
