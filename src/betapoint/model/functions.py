@@ -1,4 +1,4 @@
-"""Responses given as Python functions: how each is called, and whether it need be."""
+"""Responses given as Python functions, and how each is called."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import math
 import sys
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Number
 from pathlib import Path
@@ -19,8 +18,6 @@ from betapoint import checks
 from betapoint._types import Array
 from betapoint.errors import ProblemError, unknown
 from betapoint.files import PathLike
-from betapoint.model.graph import Expression
-from betapoint.model.tracing import trace
 from betapoint.solver import fingerprint
 from betapoint.solver.ledger import Ledger, Outcome
 from betapoint.solver.solver import path_of, version_of
@@ -223,61 +220,3 @@ def function_call(
         call = replace(call, journal=journal, version=version_of(given.version, journal))
         return replace(call, mode="black_box", precision=given.precision)
     return call
-
-
-def fastest_form(call: FunctionCall, probes: Array) -> tuple[Expression | FunctionCall, Array]:
-    """The trace, else the call on arrays, if it agrees with real calls at `probes`.
-
-    Also returns the function's values there.
-    """
-
-    def real(points: Any) -> Array:
-        return np.array([call.at(point)[0] for point in points])
-
-    try:
-        centre = call.at(probes[:, 0].tolist())[0]
-    except ProblemError:
-        raise
-    except Exception as error:
-        raise ProblemError(
-            f"responses.{call.outputs[0]}: the function raised {error!r} when called with floats."
-        ) from error
-    try:
-        values = np.r_[centre, real(probes.T[1:].tolist())]
-    except Exception:  # it guards its own range, which a trace would not do
-        return call, np.full(probes.shape[1], centre)
-
-    if not _close(real(probes.T[:1].tolist()), values[:1], values):
-        return replace(call, repeatable=False), values
-
-    def agrees(candidate: Array | None) -> bool:
-        # NumPy's scalars differ from floats in what ~ and + do to comparisons.
-        if candidate is None:
-            return False
-        with suppress(Exception):
-            return _close(candidate, values, values) or _close(candidate, real(probes.T), values)
-        return False
-
-    returned = []
-
-    def watched(*symbols: Any) -> Any:
-        returned.append(call(*symbols))
-        return returned[0]
-
-    expression = trace(watched, call.inputs)
-    if expression is None and returned:  # it caught an exception, as it might with arrays too
-        return call, values
-    if expression is not None and agrees(expression.evaluate(probes)):
-        return expression, values
-    if agrees(call.at_once(probes)):
-        return replace(call, mode="vectorized"), values
-    return call, values
-
-
-def _close(candidate: Array, real: Array, usual: Array) -> bool:
-    finite = np.isfinite(real)
-    if (np.isfinite(candidate) != finite).any():
-        return False
-    size, usual = np.abs(real[finite]), usual[np.isfinite(usual)]
-    typical = np.median(np.abs(usual)) if usual.size else 0.0
-    return bool((np.abs(candidate[finite] - real[finite]) <= 1e-10 * (size + typical)).all())
