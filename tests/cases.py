@@ -25,6 +25,10 @@ def changed(problem, **parts):
     return bp.Problem(**{name: getattr(problem, name) for name in kept} | parts)
 
 
+def four(moments):
+    return moments.mean, moments.std, moments.skewness, moments.kurtosis
+
+
 class Counted:
     """A formula as a plain function of floats, which keeps the points that it was called at."""
 

@@ -1,4 +1,5 @@
 import pytest
+from cases import black_box
 
 from betapoint._core import cpu
 
@@ -10,3 +11,9 @@ def level(request):
     cpu.force(request.param)
     yield request.param
     cpu.force(before)
+
+
+@pytest.fixture(params=["formula", "black box"])
+def form(request):
+    """Runs a test on a problem as it is, and with its formulas hidden."""
+    return lambda problem: problem if request.param == "formula" else black_box(problem)[0]

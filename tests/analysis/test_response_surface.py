@@ -5,17 +5,13 @@ import math
 
 import numpy as np
 import pytest
-from cases import black_box, changed, clutch, cylinder, short_column, single, standard, truss
+from cases import black_box, changed, clutch, cylinder, four, short_column, single, standard, truss
 
 import betapoint as bp
 from betapoint.analysis.response_surface.expansion import Expansion
 from betapoint.runner.run import Run, check_options
 
 method = bp.response_surface_moments
-
-
-def four(moments):
-    return moments.mean, moments.std, moments.skewness, moments.kurtosis
 
 
 def wide(formula, upper, count=50):

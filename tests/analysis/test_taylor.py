@@ -11,11 +11,6 @@ QUADRATIC = "a + 2*b + a**2 + a*b - 1.5*b**2"
 MYSTERY = "2 + 0.01*(b - a**2)**2 + (1 - a)**2 + 2*(2 - b)**2 + 7*sin(0.5*a)*sin(0.7*a*b)"
 
 
-@pytest.fixture(params=["formula", "black box"])
-def form(request):
-    return lambda problem: problem if request.param == "formula" else black_box(problem)[0]
-
-
 @pytest.mark.parametrize(
     ("options", "mean", "std"),
     [

@@ -60,11 +60,6 @@ def dimension_reduction(problem: Problem, *, order: int = 2, **options: Unpack[O
                 f"Pairs of variables matter to {listing(joint)}, so larger groups may too, and "
                 "they are left out. Check with monte_carlo."
             )
-        if problem._model.rough:
-            run.warn(
-                f"A kink or a jump in {listing(sorted(problem._model.rough))} makes three points "
-                "unreliable if it lies within the scatter. Check with monte_carlo."
-            )
         with np.errstate(all="ignore"):
             skewness, kurtosis = parts.third / stds**3, 3 + parts.fourth / stds**4
             correlation = (parts.covariance / np.outer(stds, stds)).clip(-1, 1)
@@ -76,6 +71,7 @@ def dimension_reduction(problem: Problem, *, order: int = 2, **options: Unpack[O
             )
             for centre, mean, std, unit, *shape in rows
         ]
+        lattice.warn_of_responses(run, moments)
         return run.result(Result, **findings(run, moments, correlation))
 
 
@@ -121,19 +117,13 @@ class _Parts:
             points = np.zeros((min(step, total - start), size), dtype=np.int8)
             chosen = slice(start, start + step)
             points[np.arange(len(points)), axes[:, chosen]] = levels[:, chosen]
-            found.append(self._evaluator.values(self._lattice.inputs(points)))
+            x = self._lattice.inputs(points)
+            found.append(self._evaluator.values(x))
+            if sentence := self._lattice.without_value(x, found[-1]):
+                raise self._run.failure(sentence, "invalid")
             if self._evaluator.exact:
                 self._run.finished(len(points))
-        y = np.hstack(found)
-        for j in np.flatnonzero(~np.isfinite(y).all(axis=1))[:1]:
-            moved = [self._lattice.names[k] for k in axes[:, np.isfinite(y[j]).argmin()]]
-            raise self._run.failure(
-                f"{self._run.problem._model.responses[j]} has no finite value with "
-                f"{listing(moved) or 'no variable'} off centre. Mend the model there, or use "
-                "monte_carlo, which counts such points as failures.",
-                "invalid",
-            )
-        return y
+        return np.hstack(found)
 
     def _interactions(self) -> Iterator[tuple[Array, Array, Array]]:
         """Batches of pairs i, j, and what each adds to its lines: (responses, pairs, 3, 3)."""

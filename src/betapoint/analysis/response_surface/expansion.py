@@ -117,17 +117,9 @@ class Expansion:
     def _evaluate(self, points: Levels) -> tuple[Array, Array]:
         x = self.lattice.inputs(points)
         y = self._values(x)
-        if np.isfinite(y).all():
+        if not (sentence := self.lattice.without_value(x, y)):
             self.points.extend(points)
             return x, y
-        response, point = np.argwhere(~np.isfinite(y))[0]
-        name = self._model.responses[response]
-        used = np.flatnonzero(self._model.uses([name])[: len(x)])
-        where = listing((f"{self._model.variables[i]} = {x[i, point]:.8g}" for i in used), 40)
-        sentence = (
-            f"{name} has no finite value at {where or 'these constants'}, so it has no moments. "
-            "Mend the model there, or use monte_carlo, which counts such points as failures."
-        )
         self._run.warn(sentence)
         so_far = findings(self._run, *self._estimates()) | self.details() if self.fits else {}
         partial = self._run.result(ResponseSurfaceResult, status="invalid", **so_far)
@@ -179,21 +171,12 @@ class Expansion:
             self._expand()
 
     def _warn(self) -> None:
-        varying = [fit for fit in self.fits if len(fit.axes)]
-        doubts = {
-            "a kink or a jump within the scatter makes a quadratic surface unreliable": [
-                fit.name for fit in varying if fit.name in self._model.rough
-            ],
-            "it was constant at the points evaluated, but may change elsewhere": [
-                fit.name for fit in varying if not fit.moments.std
-            ],
-            "pf is exactly 0 or 1 only because the Pearson curve ends before the limit": [
-                aim.name for aim in self._aims if aim.beyond_curve
-            ],
-        }
-        for doubt, names in doubts.items():
-            if names:
-                self._run.warn(f"{listing(names)}: {doubt}. Check with monte_carlo.")
+        self.lattice.warn_of_responses(self._run, [fit.moments for fit in self.fits])
+        if names := [aim.name for aim in self._aims if aim.beyond_curve]:
+            self._run.warn(
+                f"{listing(names)}: pf is exactly 0 or 1 only because the Pearson curve ends "
+                "before the limit. Check with monte_carlo."
+            )
 
     def _estimates(self) -> tuple[list[ResponseResult], Array]:
         return estimates(self.fits, self._run.problem)
