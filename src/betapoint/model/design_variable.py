@@ -49,6 +49,13 @@ class Design:
         if self.upper is not None and self.start > self.upper:
             raise ProblemError(f"start must be at most upper = {self.upper:g}, got {self.start:g}.")
 
+    @property
+    def _range(self) -> tuple[float, float] | None:
+        """Its least and greatest value, if it has both."""
+        if self.choices:
+            return min(self.choices), max(self.choices)
+        return None if self.lower is None or self.upper is None else (self.lower, self.upper)
+
 
 def read_design(given: object) -> dict[str, Design]:
     found = {}

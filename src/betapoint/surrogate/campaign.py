@@ -35,14 +35,12 @@ def design_box(run: Run, reach: float) -> Array:
         moves = problem._space.followers[name] or problem._model.used[len(problem.variables) + i]
         if name in run.at or not moves:
             continue
-        ranges[i] = (
-            (min(item.choices), max(item.choices)) if item.choices else (item.lower, item.upper)
-        )
-        if None in ranges[i]:
+        if item._range is None:
             raise ProblemError(
                 f"design.{name}: a surrogate is fitted over its range, so give it lower and upper, "
                 "or fix it with at."
             )
+        ranges[i] = item._range
     ends = np.array(list(ranges.values()), dtype=float).reshape(-1, 2)
     corners = np.array(list(product(*ends[:6])))
     others = np.random.default_rng(0).integers(2, size=(len(corners), len(ends[6:])))

@@ -14,7 +14,6 @@ from betapoint.analysis.design_point.located import Plan, locate_all
 from betapoint.analysis.insight import motion
 from betapoint.errors import ProblemError, unknown
 from betapoint.frozen import Frozen
-from betapoint.model.design_variable import Design
 from betapoint.model.problem import Problem
 from betapoint.results import NOTHING, Record, Result
 from betapoint.runner.run import Options, Run
@@ -145,18 +144,11 @@ def _reach(run: Run, scales: Array) -> Array:
     instance, design = run.instance, run.problem.design
     designed, spans = np.zeros(len(instance.marginals)), np.zeros(len(design))
     for k, (name, item) in enumerate(design.items()):
-        spans[k] = _span(item, instance.parameters[k])
+        ends = item._range
+        spans[k] = ends[1] - ends[0] if ends else _USUAL_REACH * abs(instance.parameters[k])
         if instance.space.followers[name]:
             moves = motion.by_parameter(instance, k, scales[k], lambda moved: moved.means)
             designed += np.abs(np.nan_to_num(moves)) * spans[k]
     # A design variable that sets only a tolerance moves a mean by no more than rounding.
     usual = _USUAL_REACH * np.abs(np.nan_to_num(instance.means))
     return np.r_[np.where(designed > 1e-7 * usual, designed, usual), spans]
-
-
-def _span(item: Design, value: float) -> float:
-    if item.choices:
-        return max(item.choices) - min(item.choices)
-    if item.lower is None or item.upper is None:
-        return _USUAL_REACH * abs(value)
-    return item.upper - item.lower

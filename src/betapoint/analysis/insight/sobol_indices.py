@@ -14,7 +14,7 @@ from betapoint._core.evaluator import Evaluator, PythonEvaluator
 from betapoint._core.points import Points
 from betapoint._core.transform import Transform
 from betapoint._types import Array
-from betapoint.analysis.estimator import read_seed
+from betapoint.analysis.estimator import Z95, read_seed
 from betapoint.analysis.monte_carlo import usual_samples
 from betapoint.errors import ProblemError, listing
 from betapoint.frozen import Frozen
@@ -181,7 +181,7 @@ def _indices(run: Run, name: str, whole: Array, parts: Array) -> list[SobolIndex
     """Each index is a ratio of two means, and its error follows by the delta method."""
     kept, _, variance, squares = whole
     share = parts[0] / variance
-    half = 1.96 * np.sqrt((parts[1] - 2 * share * parts[2] + share**2 * squares).clip(0)) / variance
+    half = Z95 * np.sqrt((parts[1] - 2 * share * parts[2] + share**2 * squares).clip(0)) / variance
     if squares / variance**2 - 1 / kept > _WIDE**2:
         run.warn(
             f"A few samples make up much of the variance of {name}, so its intervals may be too "

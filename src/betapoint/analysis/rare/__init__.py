@@ -1,1 +1,1 @@
-"""Sampling for failures too rare for Monte Carlo, and the method that chooses among them."""
+"""Estimates for failures too rare, or models too costly, for plain Monte Carlo."""
