@@ -8,7 +8,7 @@ from cases import black_box, side_impact
 from design.problems import two_bar, wall
 
 import betapoint as bp
-from betapoint.analysis.insight.motion import response_slopes
+from betapoint.analysis.motion import response_slopes
 from betapoint.runner.run import Run
 
 

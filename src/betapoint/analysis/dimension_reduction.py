@@ -12,7 +12,7 @@ from betapoint import checks
 from betapoint._types import Array
 from betapoint.analysis import three_point
 from betapoint.analysis.from_moments import findings
-from betapoint.analysis.response_surface.lattice import Lattice
+from betapoint.analysis.lattice import Lattice
 from betapoint.errors import ProblemError, listing
 from betapoint.model.problem import Problem
 from betapoint.results import Result

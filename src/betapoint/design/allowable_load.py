@@ -15,7 +15,7 @@ from betapoint._core.transform import Transform
 from betapoint._types import Array
 from betapoint.analysis.design_point.found import Found
 from betapoint.analysis.design_point.located import Plan, explain, locate
-from betapoint.analysis.insight.motion import response_slopes
+from betapoint.analysis.motion import response_slopes
 from betapoint.design.check import Check
 from betapoint.design.formulation import Formulation, Trial
 from betapoint.design.nominal import nominal_point, nominal_responses

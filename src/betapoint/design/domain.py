@@ -9,7 +9,7 @@ import numpy as np
 
 from betapoint import checks
 from betapoint._types import Array
-from betapoint.analysis.insight.motion import parameter_scales
+from betapoint.analysis.motion import parameter_scales
 from betapoint.errors import ProblemError
 from betapoint.model.design_variable import Design
 from betapoint.model.problem import Problem

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from betapoint._types import Array
-from betapoint.analysis.insight.motion import stepped
+from betapoint.analysis.motion import stepped
 from betapoint.design.estimators import Estimate
 from betapoint.design.formulation import difference_step
 from betapoint.design.nominal import nominal_slopes

@@ -8,7 +8,7 @@ import numpy as np
 
 from betapoint._core.evaluator import Evaluator
 from betapoint._types import Array
-from betapoint.analysis.insight.motion import response_slopes
+from betapoint.analysis.motion import response_slopes
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance

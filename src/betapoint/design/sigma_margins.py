@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from betapoint._types import Array
-from betapoint.analysis.insight.motion import stepped
+from betapoint.analysis.motion import stepped
 from betapoint.design.domain import held, inward_scales
 from betapoint.design.estimators import Estimate, Estimator
 from betapoint.design.formulation import Formulation, Trial

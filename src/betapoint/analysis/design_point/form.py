@@ -10,7 +10,7 @@ from betapoint._core.program import TapeEvaluator
 from betapoint.analysis.design_point import planes
 from betapoint.analysis.design_point.batch import Batch, read_sets
 from betapoint.analysis.design_point.located import Located, locate_all, read_plan
-from betapoint.analysis.insight.sensitivities import SensitivityResult, sensitivities_of
+from betapoint.analysis.design_point.sensitivities import SensitivityResult, sensitivities_of
 from betapoint.errors import ProblemError
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem

@@ -10,8 +10,8 @@ import numpy as np
 
 from betapoint import checks
 from betapoint._types import Array
+from betapoint.analysis import motion
 from betapoint.analysis.design_point.located import Plan, locate_all
-from betapoint.analysis.insight import motion
 from betapoint.errors import ProblemError, unknown
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from betapoint._core.pearson import Curve
 from betapoint.analysis.from_moments import curve_of
+from betapoint.analysis.lattice import Levels
 from betapoint.analysis.response_surface.fit import Fit
-from betapoint.analysis.response_surface.lattice import Levels
 from betapoint.model.limits import Limit
 
 STOPS = ("settled", "published")

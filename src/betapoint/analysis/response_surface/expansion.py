@@ -10,10 +10,10 @@ import numpy as np
 
 from betapoint._types import Array
 from betapoint.analysis.from_moments import findings
+from betapoint.analysis.lattice import Lattice, Levels
 from betapoint.analysis.response_surface import trials
 from betapoint.analysis.response_surface.aims import Aim
 from betapoint.analysis.response_surface.fit import Fit
-from betapoint.analysis.response_surface.lattice import Lattice, Levels
 from betapoint.analysis.response_surface.records import (
     Coding,
     ResponseSurfaceResult,

@@ -10,7 +10,7 @@ import numpy as np
 
 from betapoint._core.quadratic import Quadratic
 from betapoint._types import Array
-from betapoint.analysis.response_surface.lattice import Lattice, Levels
+from betapoint.analysis.lattice import Lattice, Levels
 from betapoint.analysis.three_point import response_of
 from betapoint.results import ResponseResult
 

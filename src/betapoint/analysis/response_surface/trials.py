@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from betapoint._types import Array
+from betapoint.analysis.lattice import Levels
 from betapoint.analysis.response_surface.aims import Aim
 from betapoint.analysis.response_surface.fit import Fit
-from betapoint.analysis.response_surface.lattice import Levels
 
 # Misses allowed, in stds of the response. At a limit, this one changes a pf of 1% by a half.
 _AT_LIMIT = 0.15

@@ -16,7 +16,7 @@ from betapoint._core.evaluator import Evaluator
 from betapoint._core.margin import Margin
 from betapoint._core.search import Search
 from betapoint._types import Array
-from betapoint.analysis.insight.motion import point_slopes
+from betapoint.analysis.motion import point_slopes
 from betapoint.design.formulation import Formulation, Trial
 from betapoint.design.nominal import nominal_point
 from betapoint.design.objective import Objective

@@ -11,11 +11,11 @@ import numpy as np
 from betapoint._core.margin import Margin
 from betapoint._core.search import Search
 from betapoint._types import Array
+from betapoint.analysis import motion
 from betapoint.analysis.design_point.form import findings
 from betapoint.analysis.design_point.found import Found
 from betapoint.analysis.design_point.locate import Locator
 from betapoint.analysis.design_point.located import Located, Plan, explain, locate
-from betapoint.analysis.insight import motion
 from betapoint.design.reliability.base import FAR, SURE, Estimator, Reliability
 from betapoint.design.reliability.joint import Cuts, Joint
 from betapoint.errors import ProblemError

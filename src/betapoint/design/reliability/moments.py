@@ -15,12 +15,12 @@ import numpy as np
 
 from betapoint._core import normal
 from betapoint._types import Array
+from betapoint.analysis import motion
 from betapoint.analysis.from_moments import beta_of, curve_of, findings
 from betapoint.analysis.full_factorial import Factorial
-from betapoint.analysis.insight import motion
+from betapoint.analysis.lattice import Lattice, Levels
 from betapoint.analysis.response_surface.expansion import Expansion, estimates
 from betapoint.analysis.response_surface.fit import Fit
-from betapoint.analysis.response_surface.lattice import Lattice, Levels
 from betapoint.analysis.three_point import response_of
 from betapoint.design.notes import aside
 from betapoint.design.reliability.base import FAR, SURE, Estimator, Reliability

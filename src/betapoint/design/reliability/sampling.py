@@ -16,9 +16,9 @@ from betapoint._core import normal
 from betapoint._core.evaluator import PythonEvaluator
 from betapoint._core.points import Points
 from betapoint._types import Array
+from betapoint.analysis import motion
 from betapoint.analysis.design_point.found import Found
 from betapoint.analysis.estimator import around
-from betapoint.analysis.insight import motion
 from betapoint.analysis.rare.proposal import Mixture
 from betapoint.design.reliability.base import FAR, SURE, Estimator, Reliability
 from betapoint.design.reliability.form import Form, Planes

@@ -15,10 +15,10 @@ import numpy as np
 
 from betapoint._core import normal
 from betapoint._types import Array
+from betapoint.analysis import motion
 from betapoint.analysis.design_point.found import Found
 from betapoint.analysis.design_point.located import Located
 from betapoint.analysis.design_point.planes import chance_of_planes
-from betapoint.analysis.insight import motion
 from betapoint.frozen import Frozen
 from betapoint.results import NOTHING, Record, Result, existing
 from betapoint.runner.run import Run
