@@ -118,6 +118,39 @@ def test_two_bar_truss_with_exact_probabilities(options):
     assert (result.status, result.objective) == ("converged", pytest.approx(4.7360, abs=3e-3))
 
 
+@pytest.mark.parametrize(
+    ("hidden", "options", "words"),
+    [
+        (False, {}, "missed by g2.lower"),
+        (False, {"check": False}, "unsafe: FORM contradicts the four moments for g2.lower"),
+        (True, {"estimator": "response_surface"}, "FORM contradicts the four moments for g2.lower"),
+    ],
+)
+def test_an_unsafe_design_by_moments_says_so(hidden, options, words):
+    problem = black_box(nonlinear())[0] if hidden else nonlinear()
+    result = bp.rbdo(problem, minimize="d2", beta=3, strategy="moments", at={"d1": 5}, **options)
+    truth = bp.monte_carlo(nonlinear(), at=result.design, samples=200_000)
+    assert truth.limits["g2.lower"].beta < 2.8 < result.limits["g2.lower"].beta
+    assert warned(result, words)
+
+
+def test_moments_warn_unchecked_also_where_form_is_as_blind():
+    """Neither the grid's levels, 0 and 1.73, nor the design point at u2 = 0 see the last term."""
+    problem = shifted("t - u1 - max(0, 1 - 16*(u2 - 0.9)**2)*2")
+    options = {"minimize": "t", "beta": 3, "strategy": "moments"}
+    result = bp.rbdo(black_box(problem)[0], check=False, **options)
+    assert bp.monte_carlo(problem, at=result.design, samples=200_000).beta < 2.6
+    assert warned(result, "rests on four moments")
+    assert not bp.rbdo(shifted("t - u1"), **options).warnings
+
+
+def test_moments_warn_with_no_evaluations_left_for_form():
+    options = {"minimize": "t", "beta": 3, "strategy": "moments", "check": False}
+    spent = bp.rbdo(shifted("t - u1"), **options).history[-1].evaluations
+    result = bp.rbdo(shifted("t - u1"), max_evaluations=spent + 20, **options)
+    assert (result.status, len(warned(result, "rests on four moments"))) == ("converged", 1)
+
+
 @pytest.mark.parametrize("strategy", EVERY)
 def test_a_table_of_targets(strategy):
     problem = shifted("t - u1", "2*t - 3*u2")

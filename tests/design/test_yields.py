@@ -7,7 +7,8 @@ from itertools import product
 import more_cases
 import pytest
 from cases import black_box, changed
-from design.problems import example_path
+from design.problems import example_path, warned
+from design.rbdo_problems import nonlinear
 from scipy.optimize import minimize_scalar
 from scipy.stats import cauchy, norm
 
@@ -68,6 +69,13 @@ def test_two_pipes_are_centred():
 
 def test_the_check_shows_up_form():
     assert "The check finds pf = 0.1" in bp.maximize_yield(more_cases.bridge()).warnings[-1]
+
+
+def test_form_shows_up_moments_that_are_not_checked():
+    options = {"cost": "d2", "min_yield": 0.99, "estimator": "full_factorial"}
+    result = bp.allocate_tolerances(nonlinear(), at={"d1": 5}, check=False, **options)
+    assert bp.monte_carlo(nonlinear(), at=result.design, samples=100_000).pf > 0.02
+    assert warned(result, "may be unsafe")
 
 
 def fit(family=bp.Normal, size=1.0, **design):

@@ -53,8 +53,9 @@ def rbdo(
     The strategies "ria", "pma" (Tu, Choi & Park 1999), "sora" (Du & Chen 2004) and "single_loop"
     (Chen, Hasselman & Neill 1997) all end at FORM's optimum, and share its error where a limit is
     curved. "moments" fits Pearson's system to the moments from an `estimator`, "full_factorial"
-    or "response_surface"; "sampling" uses the same `samples` random points for every design. The
-    default is "pma", or "sora" for a costly model, or "ria" for a system.
+    or "response_surface", and can end at an unsafe design where a limit is strongly curved, so it
+    always warns if unchecked. "sampling" uses the same `samples` random points for every design.
+    The default is "pma", or "sora" for a costly model, or "ria" for a system.
 
     `result.check` is an independent estimate of the true probabilities, with a warning if they
     miss; `correct=True` moves the targets until they do not. A target out of reach gives the

@@ -88,6 +88,8 @@ class RbdoPlan:
         end = self._procedure.meeting(goals, names, search, start)
         if not end.outcome.trial.feasible:
             self._run.warn(_shortfall(end.outcome, betas + end.shifts))
+        if end.values["check"] is None and self.strategy == "moments":
+            end.outcome.trial.analysis.reliability.warn_unchecked(betas)
         return end
 
     def _by_indices(self, betas: Array, start: Array) -> _Found:

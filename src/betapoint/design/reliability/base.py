@@ -48,6 +48,11 @@ class Reliability(ABC):
         and the answer is True: a new search from here will do better."""
         return False
 
+    def warn_unchecked(self, targets: Array) -> None:
+        """Called for a chosen design that sampling has not checked. `targets` are for the `betas`,
+        and NaN where one does not matter."""
+        return
+
 
 class _Invalid(Reliability):
     def __init__(self, count: int) -> None:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -24,8 +25,10 @@ from betapoint.analysis.response_surface.fit import Fit
 from betapoint.analysis.three_point import response_of
 from betapoint.design.notes import aside
 from betapoint.design.reliability.base import FAR, SURE, Estimator, Reliability
+from betapoint.design.reliability.form import Form
 from betapoint.design.reliability.joint import Joint
-from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError
+from betapoint.design.targets import target_names
+from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, listing
 from betapoint.model.limits import Limit
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
@@ -35,6 +38,7 @@ Moments = tuple[list[ResponseResult], Array]  # each response's, and their corre
 _RULE = "mean_centred"
 _MOST_HELD = 11  # axes of a grid that is kept in memory
 _DRIFT = 0.5  # in beta: how far a design may stray from where a surface's points were chosen
+_CONTRADICTS = 0.1  # in beta
 
 
 def usual_moments(problem: Problem) -> str:
@@ -147,6 +151,33 @@ class _Curves(Reliability):
     def findings(self) -> dict[str, Any]:
         self._run.notes |= self.notes
         return findings(self._run, *self.moments)
+
+    def warn_unchecked(self, targets: Array) -> None:
+        """A search seeks out the designs where a curve's tail is too short, and nothing in the
+        moments shows that. FORM often does, but its silence proves nothing."""
+        run, promised = self._run, np.minimum(targets, self.betas)
+        second = np.full(len(promised), np.nan)
+        with suppress(BudgetSpentError), aside(run):
+            form = Form(run, system=self._estimator.system)
+            found = form.at(self._instance)
+            second = found.betas
+            if found.overlooked():
+                second = form.at(self._instance, found).betas
+        names = target_names(run.problem)
+        short = [
+            f"{names[k]} (beta = {second[k]:.3g}, not {promised[k]:.3g})"
+            for k in np.flatnonzero((self.spreads > 0) & (second < promised - _CONTRADICTS))
+        ]
+        if short:
+            run.warn(
+                f"The design may be unsafe: FORM contradicts the four moments for "
+                f"{listing(short)}. Check it with check=True, or search by sampling."
+            )
+        else:
+            run.warn(
+                "The design rests on four moments, which can make a strongly curved limit look far "
+                "safer than it is. Confirm it with check=True."
+            )
 
 
 def _index(

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from betapoint import checks
 from betapoint._types import Array
 from betapoint.design.check import Check
@@ -81,7 +83,12 @@ class YieldPlan:
         found["binding"] = self._binding(outcome, found)
         if not outcome.trial.feasible:
             run.warn(self._shortfall(outcome.trial, found))
-        if found["check"] and not self._procedure.correct:
+        if found["check"] is None:
+            reliability = outcome.trial.analysis.reliability
+            assert reliability
+            only_the_system = np.append(np.full(len(run.problem._limits), np.nan), found["beta"])
+            reliability.warn_unchecked(only_the_system)
+        elif not self._procedure.correct:
             self._compare(found["pf"], found["check"])
         return run.result(YieldResult, **found)
 
