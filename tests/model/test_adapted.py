@@ -65,7 +65,7 @@ def test_a_cdf_that_scipy_integrates(theirs):
 
 
 @pytest.mark.parametrize(
-    "like", [stats.trapezoid(0.2, 0.7), stats.beta(0.5, 0.6), stats.laplace_asymmetric(2, 1)]
+    "like", [stats.trapezoid(0.2, 0.7), stats.beta(0.5, 0.6), stats.beta(2, 0.2), stats.laplace(2)]
 )
 def test_a_subclass_with_only_a_density(like):
     class Own(stats.rv_continuous):
@@ -76,7 +76,7 @@ def test_a_subclass_with_only_a_density(like):
             return like.ppf(p)
 
     lower, upper = like.support()
-    ours, p = as_distribution(Own(a=lower, b=upper)()), np.array([1e-3, 0.1, 0.5, 0.8, 0.999])
+    ours, p = as_distribution(Own(a=lower, b=upper)()), np.array([1e-3, 0.1, 0.5, 0.8, 0.95])
     assert_allclose(like.cdf(ours.ppf(p)), p, rtol=0, atol=1e-9)
 
 

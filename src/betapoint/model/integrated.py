@@ -21,7 +21,7 @@ _AGREEMENT = 1e-9  # of the total with 1
 
 def from_density(pdf: Function, source: Source) -> Source | None:
     """`source` with tails that are sums over panels, each from its own end. None if the panels do
-    not hold all the probability, as when the density has a narrow spike or a strong pole."""
+    not hold all the probability, as when the density has a narrow spike."""
     nodes, weights = np.polynomial.legendre.leggauss(16)
 
     def mass(left: Array, right: Array) -> Array:
@@ -31,9 +31,12 @@ def from_density(pdf: Function, source: Source) -> Source | None:
 
     edges = _refined(mass, _edges(pdf, source))
     masses = mass(edges[:-1], edges[1:])
-    # A pole holds some probability nearer to its bound than x can resolve.
+    # A pole holds some probability nearer to its bound than x can resolve. How two of them share
+    # it is a guess, so it must then be little.
     poles, lost = np.array([masses[:3].sum(), masses[-3:].sum()]), 1 - masses.sum()
-    ends = lost * poles / poles.sum() if abs(lost) < min(100 * poles.sum(), 1e-6) else 0 * poles
+    ends = lost * poles / poles.sum() if abs(lost) < 100 * poles.sum() else np.zeros(2)
+    if np.abs(ends).min() > 1e-7:
+        return None
     total = masses.sum() + ends.sum()
     if not abs(total - 1) < _AGREEMENT:
         return None
