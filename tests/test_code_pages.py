@@ -6,7 +6,7 @@ import betapoint as bp
 from betapoint.cli import main
 
 NAMES = [
-    ("cp1252", "Gehäuse Größe Hülse"),
+    ("cp1252", "Gehäuse Größe Ø20"),
     ("cp1250", "długość wałek łożysko"),
     ("cp1250", "šířka hřídel průměr kroužek"),
     ("cp1251", "Корпус Втулка Подшипник Крышка"),
@@ -49,6 +49,21 @@ def test_what_stays_open_is_said(tmp_path):
     path.write_bytes("blīve\n1\n".encode("cp1257"))
     with pytest.warns(UserWarning, match="blīve"):
         bp.read_columns(path)
+
+
+@pytest.mark.parametrize(
+    ("page", "names"), [("gbk", "铆钉 榫 锲"), ("cp949", "長 길이"), ("cp1252", "þvermál hæð")]
+)
+def test_unusual_words_are_never_garbled_silently(tmp_path, page, names):
+    found, notes = read(table(tmp_path, names, page))
+    assert found == names or notes
+
+
+def test_a_stray_byte_does_not_garble_utf8(tmp_path):
+    path = table(tmp_path, "Gehäuse Hülse pin?", "utf-8")
+    path.write_bytes(path.read_bytes().replace(b"?", b"\xe9"))
+    names, (note,) = read(path)
+    assert names == "Gehäuse Hülse pin" and "line 4" in note
 
 
 def test_the_names_that_are_asked_for_settle_it(tmp_path, capsys):

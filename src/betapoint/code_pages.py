@@ -18,12 +18,12 @@ _LATIN = {
     "cp1257": "ąčęėįšųūž āčēģīķļņšūž äõöüšž",
 }
 _OTHER_SCRIPTS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874")
-# The two-byte codes of punctuation and of the characters in everyday use.
+# The two-byte codes of punctuation, Greek, Cyrillic and the characters in everyday use.
 _EAST_ASIAN = {
-    "cp932": rb"[\x81-\x83\x88-\x98].",
-    "gbk": rb"[\xa1-\xa3\xa6\xb0-\xd7][\xa1-\xfe]",
+    "cp932": rb"[\x81-\x84\x88-\x98].",
+    "gbk": rb"[\xa1-\xa3\xa6-\xa8\xb0-\xd7][\xa1-\xfe]",
     "cp950": rb"[\xa1-\xc6].",
-    "cp949": rb"[\xa1-\xa3\xa5\xa7\xb0-\xc8][\xa1-\xfe]",
+    "cp949": rb"[\xa1-\xa3\xa5\xa7\xac\xb0-\xc8][\xa1-\xfe]",
 }
 _PAGES = (*_LATIN, *_OTHER_SCRIPTS, *_EAST_ASIAN)
 _DETECTED_AS = {"gbk": "gb18030", "cp950": "big5hkscs"}
@@ -35,6 +35,7 @@ _LETTER = r"[^\W\d_²³¹¼½¾]"
 _SIGNS = re.compile(  # each where it would be written
     rf"[\s€§№‰…×\u2013\u2014\u2018\u2019“”„«»]|(?<!{_LETTER})[°±µ]|[°±²³Øø](?!{_LETTER})"  # noqa: RUF001
 )
+_HEAD_START = 0.03  # for the most widely used page, as the detector says little of a few words
 _CLEAR_LEAD = 2  # times the detector's confidence in the next reading
 _ENOUGH = 12  # bytes beyond ASCII, for the detector to be believed
 
@@ -58,14 +59,24 @@ def guess(raw: bytes, expected: str) -> Guess:
     pages = [page for page in readings if shared[page] == max(shared.values())]
     spelled = [page for page in pages if _well_spelled(readings[page], page)]
     vouched = bool(runs and (spelled or shared[pages[0]]))
-    pages = spelled or pages
-    if vouched and len({readings[page] for page in pages}) == 1:
-        return Guess(pages[0])
+    if not vouched and (line := _flaw_in_utf8(raw)):
+        return Guess("UTF-8", f"but line {line} has a byte that is not")
+    likely = spelled or pages
+    alone = vouched and len({readings[page] for page in likely}) == 1
+    if alone and (likely[0] == WESTERN or shared[likely[0]]):
+        return Guess(likely[0])
     scores = _scores(sample, pages)
-    best = max(pages, key=scores.__getitem__)
-    rivals = [page for page in pages if readings[page] != readings[best]]
+    if WESTERN in likely:
+        scores[WESTERN] += _HEAD_START
+    best = max(likely, key=scores.__getitem__)
+    # A page with a word that the spelling rules do not know is still a rival if it scores higher.
+    rivals = [
+        page
+        for page in pages
+        if readings[page] != readings[best] and (page in likely or scores[page] > scores[best])
+    ]
     if not rivals:
-        return Guess(best, "but its letters make no usual words")
+        return Guess(best, "" if vouched else "but its letters make no usual words")
     rival = max(rivals, key=scores.__getitem__)
     enough = len(sample) - len(sample.decode("ascii", "ignore")) >= _ENOUGH
     if vouched and enough and scores[best] > _CLEAR_LEAD * scores[rival]:
@@ -74,6 +85,15 @@ def guess(raw: bytes, expected: str) -> Guess:
     line = len(raw[: raw.index(run) + 1].splitlines())
     ours, theirs = (repr(run.decode(page)[:40]) for page in (best, rival))
     return Guess(best, f"so line {line} has {ours}, which in {rival} would be {theirs}")
+
+
+def _flaw_in_utf8(raw: bytes) -> int:
+    """The first line with one, if the file is mostly UTF-8, as when two were pasted together."""
+    text = raw.decode(errors="replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    if 2 * text.count("\ufffd") > beyond_ascii:
+        return 0
+    return len(text[: text.index("\ufffd") + 1].encode().splitlines())
 
 
 def _words(text: str) -> set[str]:
@@ -86,9 +106,9 @@ def _words(text: str) -> set[str]:
 
 def _well_spelled(text: str, page: str) -> bool:
     if page in _EAST_ASIAN:
-        usual = rb"(?:[\x00-\x7f]|%b)*+" % _EAST_ASIAN[page]
-        inside_a_word = re.search(r"[a-z][^\x00-\x7f][a-z]", text)
-        return not inside_a_word and bool(re.fullmatch(usual, text.encode(page), re.DOTALL))
+        codes = [letter.encode(page) for letter in text if not letter.isascii()]
+        usual = sum(bool(re.fullmatch(_EAST_ASIAN[page], code, re.DOTALL)) for code in codes)
+        return usual >= 0.7 * len(codes) and not re.search(r"[a-z][^\x00-\x7f][a-z]", text)
     words = re.findall(r"[^\x00-@\[-`{-\x7f]+", _SIGNS.sub(" ", text))
     return all(_is_word(word, page) for word in words if not word.isascii())
 
@@ -97,16 +117,15 @@ def _is_word(word: str, page: str) -> bool:
     special = [letter for letter in word if not letter.isascii()]
     if page in _LATIN:
         letters = {letter if letter == "İ" else letter.lower() for letter in special}
-        has_ascii = len(word) < 3 or len(special) < len(word)
-        return has_ascii and any(map(letters.issubset, _LATIN[page].split()))
+        mixed = len(special) < len(word) or len(word) == 2 or word.lower() in "àåèéįíóö"
+        return mixed and any(map(letters.issubset, _LATIN[page].split()))
     cased = word[1:] == word[1:].lower() or word == word.upper()
     lettered = all(unicodedata.category(letter)[0] in "LM" for letter in word)
     return cased and lettered and (len(special) == len(word) or len(word) == 2)
 
 
 def _scores(sample: bytes, pages: list[str]) -> dict[str, float]:
-    """By the statistics of pairs of letters. They say little of a few words, so the most widely
-    used page has a start."""
+    """By the statistics of pairs of letters."""
     import chardet
 
     names = {codecs.lookup(_DETECTED_AS.get(page, page)).name: page for page in pages}
@@ -114,6 +133,4 @@ def _scores(sample: bytes, pages: list[str]) -> dict[str, float]:
     for found in chardet.detect_all(sample, True, include_encodings=names, compat_names=False):
         if page := names.get(codecs.lookup(found["encoding"] or "ascii").name):
             scores[page] = max(scores[page], found["confidence"])
-    if WESTERN in scores:
-        scores[WESTERN] += 0.03
     return scores

@@ -29,8 +29,8 @@ class Decoded(NamedTuple):
             return ()
         page, doubt = self.guess
         return (
-            f"{path.name} does not show its code page. It was read as {page}, {doubt}. Name the "
-            f'right one, as encoding = "{page}" (or --encoding), or save the file as UTF-8.',
+            f"{path.name} does not show its code page. It was read as {page}, {doubt}. If that is "
+            'wrong, name the page, as encoding = "cp1250" (or --encoding), or save it as UTF-8.',
         )
 
 
@@ -66,7 +66,7 @@ def decode(raw: bytes, encoding: str | None = None, expected: str = "") -> Decod
         guess = code_pages.guess(raw, expected)
         encoding = guess.page
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(encoding, "replace" if guess else "strict")
     except UnicodeDecodeError as error:
         line = _one_newline(raw[: error.start].decode(encoding, "replace")).count("\n") + 1
         raise ProblemError(

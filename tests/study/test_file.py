@@ -44,6 +44,11 @@ def test_names_in_any_script_need_no_quotes(path, name):
     assert (problem.title, dict(problem.correlation)) == (f"{name} = 1", {(name, "S"): 0.5})
 
 
+def test_an_accent_may_be_typed_apart_from_its_letter(path):
+    path.write_text(BASE.replace("R =", "Ro\u0308 =").replace("R -", "Rö -"), encoding="utf-8")
+    assert list(bp.load(path).variables) == ["Rö", "S"]
+
+
 def test_a_formula_from_a_word_processor(path):
     path.write_text(BASE.replace("R - S", "R\u20132\u00d7S"), encoding="utf-8")
     assert bp.taylor(bp.load(path)).responses["g"].mean == pytest.approx(0, abs=1e-12)

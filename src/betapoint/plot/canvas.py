@@ -78,7 +78,7 @@ def chosen(option: str, name: str | None, known: Collection[str]) -> str:
 
 def responses_at(problem: Problem, at: At, u: Array) -> Array:
     """A row for each response, at these points of standard normal space."""
-    with Run(problem, responses_at, {"at": at}) as run:
+    with Run(problem, responses_at, {"at": at or None}) as run:
         return run.evaluator().values(run.instance.transform.to_x(u))
 
 

@@ -48,11 +48,11 @@ def ppm(pf: float) -> str:
     return f"{1e6 * pf:,.0f}" if pf >= 1e-4 else f"{1e6 * pf:.3g}"
 
 
-def _yield(pf: float) -> str:
+def _yield(pf: float, more: int = 0) -> str:
     """Enough digits that a chance of failure is never rounded away."""
     if pf < 1e-10:
         return "> 99.99999999%" if pf else "100%"
-    return f"{100 * (1 - pf):.{max(1, math.ceil(-math.log10(100 * pf)) + 1)}f}%"
+    return f"{100 * (1 - pf):.{max(1, math.ceil(-math.log10(100 * pf)) + 1) + more}f}%"
 
 
 def _error(result: Result) -> float:
@@ -157,7 +157,7 @@ class Verdict:
             low, high = interval
             levels = [chance_of_pf(end)["sigma_level"] for end in (high, low)]
             notes = [
-                f"{_yield(high)} to {_yield(low)}",
+                f"{_yield(high, 1)} to {_yield(low, 1)}",
                 f"{ppm(low)} to {ppm(high)}",
                 f"{levels[0]:.2f} to {levels[1]:.2f}",
             ]

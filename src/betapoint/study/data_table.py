@@ -13,7 +13,7 @@ from betapoint import checks, files
 from betapoint._types import Array
 from betapoint.errors import ProblemError, listing, located, unknown
 from betapoint.study.numerals import Rows, is_number, read_numbers, usable
-from betapoint.study.sheets import Sheet, body, folded, likely_names, one_sheet, with_header
+from betapoint.study.sheets import Sheet, body, folded, likely_names, one_sheet
 from betapoint.study.sources import DataFile
 
 
@@ -62,7 +62,7 @@ def columns_of(
     names = likely_names(file.sheets) if columns is None else columns
     if not names:
         raise ProblemError("there are no names of columns. Put a row of them above the values.")
-    found, places = _named(file.sheets, names)
+    found, places = _named(file, names)
     rows = body(found, max(places.values()))
     if columns is None:
         places = {
@@ -91,7 +91,7 @@ def column_of(file: DataFile, column: str | None) -> Column:
     if column is None:
         found, place = _only_column(file.sheets)
     else:
-        found, places = _named(file.sheets, [column])
+        found, places = _named(file, [column])
         place = places[column]
     rows = body(found, place)
     values = _numbers(found, rows, place, file.decimal)
@@ -109,16 +109,12 @@ def _numbers(sheet: Sheet, rows: Rows, place: int, decimal: str | None) -> dict[
     return values
 
 
-def _named(sheets: list[Sheet], columns: Sequence[str]) -> tuple[Sheet, dict[str, int]]:
+def _named(file: DataFile, columns: Sequence[str]) -> tuple[Sheet, dict[str, int]]:
     wanted = set(map(folded, columns))
-    hint = max(wanted, key=len)
-
-    def is_header(cells: list[str]) -> bool:
-        return hint in folded(" ".join(cells)) and wanted.issubset(map(folded, cells))
-
-    sheet = with_header(sheets, is_header)
+    hint = re.escape(max(wanted, key=len))
+    sheet = file.headed(hint, lambda cells: wanted.issubset(map(folded, cells)))
     if sheet is None:
-        names = likely_names(sheets)
+        names = likely_names(file.sheets)
         known = set(map(folded, names))
         missing = next((name for name in columns if folded(name) not in known), columns[0])
         raise ProblemError(unknown("column", missing, names))

@@ -11,6 +11,7 @@ import betapoint
 from betapoint import checks
 from betapoint.model.distribution import Distribution
 from betapoint.results import Result
+from betapoint.study.sheets import folded
 
 _ALSO = {
     **dict.fromkeys(["gauss", "gaussian", "normale", "normalverteilung"], "normal"),
@@ -42,7 +43,7 @@ def families() -> dict[str, type[Distribution]]:
 
 def family_named(name: object) -> type[Distribution]:
     if isinstance(name, str):
-        name = _ALSO.get(name.casefold(), name)
-        if name.casefold() in families():
-            return families()[name.casefold()]
+        plain = folded(name)
+        if family := families().get(_ALSO.get(plain, plain)):
+            return family
     return families()[checks.spelled("dist", name, families())]

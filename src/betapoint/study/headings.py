@@ -33,7 +33,7 @@ _MEANINGS = {
     for meaning, words in _SPELLINGS.items()
     for word in (meaning.replace(" ", ""), *words.split())
 } | {"nom": "name"}
-_HINT = re.compile("|".join({k[:3] for k, v in _MEANINGS.items() if v in ("nominal", "min")}))
+HINT = "|".join({word[:3] for word, meant in _MEANINGS.items() if meant in ("nominal", "min")})
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
 SIZES = (
     "nominal",
@@ -62,8 +62,6 @@ def _parts(heading: str) -> tuple[str | None, str]:
 
 def is_header(cells: list[str]) -> bool:
     if not any(cell[:1].isalpha() for cell in cells[1:]):
-        return False
-    if not _HINT.search(folded(" ".join(cells))):  # spares most rows of a long table
         return False
     meanings = {_parts(cell)[0] for cell in cells if not cell[:1].isdigit()}
     return "name" in meanings and not meanings.isdisjoint(("nominal", "min"))

@@ -6,7 +6,6 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Callable
 from typing import NamedTuple
 
 from betapoint import capacity, checks
@@ -25,6 +24,7 @@ class Sheet(NamedTuple):
     separator: str = ""  # none in a workbook
     title: str = ""  # none in a text file
     header: int = 0  # the row of names; 0 if there is none
+    spanning: tuple[int, ...] = ()  # rows of a text file that take several lines
 
     @property
     def names(self) -> list[str]:
@@ -39,30 +39,32 @@ def cut(content: str) -> list[Sheet]:
     if declared := re.match(r'"?sep=([^"\n])"?\n', content):  # Excel's way to name the separator
         content, marks = content[declared.end() - 1 :], [declared[1]]
     capacity.CELLS.check(content.count("\n") + max(map(content.count, marks)))
-    return [Sheet(_split(content, mark), mark) for mark in marks]
+    return [_split(content, mark) for mark in marks]
 
 
-def _split(content: str, separator: str) -> Rows:
+def _split(content: str, separator: str) -> Sheet:
     reader = csv.reader(
         io.StringIO(content), delimiter=separator, skipinitialspace=separator != " "
     )
-    rows, number = {}, 1
+    rows, spanning, number = {}, [], 1
     trim = trimmed if re.search('["\u200b\ufeff]', content) else str.strip  # the same, faster
     try:
         for line in reader:
             if any(cells := list(map(trim, line))):
                 rows[number] = cells
+                if reader.line_num > number:
+                    spanning.append(number)
             number = reader.line_num + 1
     except csv.Error as error:
         raise ProblemError(f"row {number}: {error}. Is a quotation mark left open?") from None
-    return rows
+    return Sheet(rows, separator, spanning=tuple(spanning))
 
 
 def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _filled(cells: list[str]) -> int:
+def filled(cells: list[str]) -> int:
     return sum(map(bool, cells))
 
 
@@ -74,22 +76,10 @@ def one_sheet(sheets: list[Sheet]) -> None:
         )
 
 
-def with_header(sheets: list[Sheet], is_header: Callable[[list[str]], bool]) -> Sheet | None:
-    """The header is the fullest row that passes, since a title above it may pass too."""
-    found = [
-        sheet._replace(header=number)
-        for sheet in sheets
-        for number, cells in sheet.rows.items()
-        if is_header(cells)
-    ]
-    one_sheet(found)
-    return max(found, key=lambda sheet: (_filled(sheet.names), len(sheet.names)), default=None)
-
-
 def likely_names(sheets: list[Sheet]) -> list[str]:
     top = [cells for sheet in sheets for cells in list(sheet.rows.values())[:20]]
     worded = [cells for cells in top if not any(map(is_number, cells))]
-    return [name for name in max(worded, key=_filled, default=[]) if name]
+    return [name for name in max(worded, key=filled, default=[]) if name]
 
 
 def body(sheet: Sheet, place: int) -> Rows:
@@ -97,9 +87,9 @@ def body(sheet: Sheet, place: int) -> Rows:
     rows = {number: cells for number, cells in sheet.rows.items() if number > sheet.header}
     if sheet.separator:
         _check_alignment(sheet, rows, place)
-    full = _filled(sheet.names)
+    full = filled(sheet.names)
     for number, cells in sheet.rows.items():
-        like_data = number < sheet.header and _filled(cells) == full
+        like_data = number < sheet.header and filled(cells) == full
         if like_data and len(cells) > place and is_number(cells[place]):
             raise ProblemError(
                 f"row {number} has a value above the header in row {sheet.header}. "
@@ -115,10 +105,8 @@ def body(sheet: Sheet, place: int) -> Rows:
 
 def _check_alignment(sheet: Sheet, rows: Rows, place: int) -> None:
     width = max(k for k, name in enumerate(sheet.names) if name) + 1
-    for number, cells in sheet.rows.items():
-        if "\n" not in "".join(cells):
-            continue
-        breaks = (cell.partition("\n")[2] for cell in cells if "\n" in cell)
+    for number in sheet.spanning:
+        breaks = (cell.partition("\n")[2] for cell in sheet.rows[number] if "\n" in cell)
         if any(rest.count(sheet.separator) >= width - 1 for rest in breaks):
             raise ProblemError(
                 f"row {number}: a quotation mark runs on into the next rows. Close or remove it."

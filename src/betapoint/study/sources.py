@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 from betapoint import capacity, checks, files, text
 from betapoint.errors import ProblemError
 from betapoint.study.numerals import check_decimal
-from betapoint.study.sheets import Sheet, cut
+from betapoint.study.sheets import Sheet, cut, filled, folded, one_sheet
 from betapoint.study.workbook import read_workbook
 
 DATA_KEYS = ("data", "sheet", "decimal", "encoding")
@@ -65,6 +66,25 @@ class DataFile:
         if not (sheets := [item for item in sheets if item.rows]):
             raise ProblemError("the file is empty.")
         return sheets
+
+    @cached_property
+    def _lines(self) -> list[dict[int, str]]:
+        return [{k: folded(" ".join(row)) for k, row in item.rows.items()} for item in self.sheets]
+
+    def headed(self, hint: str, is_header: Callable[[list[str]], bool]) -> Sheet | None:
+        """The header is the fullest row that passes, since a title above it may pass too.
+
+        Only rows whose folded text has the pattern `hint` are tried, which spares most.
+        """
+        search = re.compile(hint).search
+        found = [
+            sheet._replace(header=number)
+            for sheet, lines in zip(self.sheets, self._lines, strict=True)
+            for number, line in lines.items()
+            if search(line) and is_header(sheet.rows[number])
+        ]
+        one_sheet(found)
+        return max(found, key=lambda sheet: (filled(sheet.names), len(sheet.names)), default=None)
 
     def doubts(self, names: str) -> tuple[str, ...]:
         """A warning, if these names from the file rest on a guess at its code page."""

@@ -14,6 +14,7 @@ _TEXT = (  # comments and the four kinds of string, closed or not
     r"|'{3}(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?"
 )
 _WORD = r"[^\s\x00-,./:-@\[-^`{-\x7f]++"  # as a bare key, and anything beyond ASCII
+_PATHS = ("data", "file", "variable_table", "command", "template", "files", "journal", "folder")
 # Slips of those who are new to TOML, each with what marks it on a line.
 _SLIPS = (
     (r'"[^"]*\\', "Write a path with / in place of \\."),
@@ -33,9 +34,19 @@ def parse_toml(text: str) -> dict[str, Any]:
     if not bare.isascii():
         text = re.sub(rf"{_TEXT}|(?P<word>{_WORD})(?P<key>(?=[ \t]*+[=.\]]))?", _quoted, text)
     try:
-        return tomllib.loads(text)
+        document = tomllib.loads(text)
+        return document if unicodedata.is_normalized("NFC", text) else _composed(document)
     except (ValueError, RecursionError) as error:
         raise ProblemError(_syntax_message(str(error), text)) from None
+
+
+def _composed(value: Any) -> Any:
+    """With each accent joined to its letter, so that names which look alike are alike."""
+    if isinstance(value, dict):
+        return {_composed(k): v if k in _PATHS else _composed(v) for k, v in value.items()}
+    if isinstance(value, list):
+        return list(map(_composed, value))
+    return unicodedata.normalize("NFC", value) if isinstance(value, str) else value
 
 
 def without_comments(text: str) -> str:

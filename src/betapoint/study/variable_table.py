@@ -11,9 +11,9 @@ from betapoint import capacity, checks, files
 from betapoint.errors import ProblemError, listing, located
 from betapoint.model.distribution import Distribution
 from betapoint.study.exports import family_named
-from betapoint.study.headings import SIZES, is_header, read_headings
+from betapoint.study.headings import HINT, SIZES, is_header, read_headings
 from betapoint.study.numerals import Rows, is_number, read_numbers, usable
-from betapoint.study.sheets import Sheet, body, likely_names, with_header
+from betapoint.study.sheets import Sheet, body, likely_names
 from betapoint.study.sources import DataFile
 
 _SIGNS = {"+": "1", "plus": "1"} | dict.fromkeys(["-", "\u2212", "\u2013", "minus"], "-1")
@@ -54,7 +54,7 @@ def read_variables(
 def read_variable_table(file: DataFile) -> VariableTable:
     if file.decoded and file.decoded.text.count("\n") > capacity.VARIABLES.most:
         capacity.VARIABLES.check(sum(map(bool, _ROW.findall(file.decoded.text))))
-    found = with_header(file.sheets, is_header)
+    found = file.headed(HINT, is_header)
     if found is None:
         raise ProblemError(
             "a table of variables needs a header with the columns name, nominal, and plus and "
