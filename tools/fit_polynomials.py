@@ -30,6 +30,14 @@ def cosine(z):
     return mp.cos(mp.pi / 2 * mp.sqrt(z))
 
 
+def cosine_rest(z):
+    return (mp.cos(mp.sqrt(z)) - 1) / z
+
+
+def sinc_rest(z):
+    return (mp.sinc(mp.sqrt(z)) - 1) / z
+
+
 def quantile(t):
     q = mp.sqrt(-mp.expm1(-(t + QUANTILE_REACH / 2)))
     return mp.sqrt(2) * mp.erfinv(q) / q
@@ -41,7 +49,9 @@ FITS = [
     ("LOG_REST", "(2*atanh(s)/s - 2)/z, z = s^2", log_rest, (0, (3 - 2 * mp.sqrt(2)) ** 2), 7),
     ("ASIN_REST", "(asin(s)/s - 1)/z, z = s^2", asin_rest, (0, 0.25), 13),
     ("SINE", "sin(t*pi/2)/t in t^2", sine, (0, 0.25), 7),
-    ("COSINE", "cos(t*pi/2) in t^2", cosine, (0, 0.25), 8),
+    ("COSINE", "cos(t*pi/2) in t^2", cosine, (0, 0.25), 7),
+    ("COSINE_REST", "(cos(x) - 1)/z, z = x^2", cosine_rest, (0, mp.pi**2), 11),
+    ("SINC_REST", "(sin(x)/x - 1)/z, z = x^2", sinc_rest, (0, mp.pi**2), 11),
     (
         "QUANTILE",
         "Phi_inv(p)/q in w - QUANTILE_REACH/2, q = 2p - 1, w = -log(1 - q^2) (Giles 2011)",

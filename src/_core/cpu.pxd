@@ -8,6 +8,7 @@ cdef extern from "vector/kernels.h" nogil:
         BP_LANES
         BP_SHUFFLE_ROUNDS
         BP_CELL_TERMS
+        BP_TYPE_IV_NODES
 
     enum:
         OP_COPY, OP_NEG, OP_ABS, OP_SIGN, OP_FLOOR, OP_SQUARE, OP_SQRT, OP_EXP, OP_LOG, OP_LOG10
@@ -25,17 +26,17 @@ cdef extern from "vector/kernels.h" nogil:
     ctypedef struct Generator "bp_generator":
         uint64_t word[4][BP_LANES]
 
-    ctypedef struct Shuffle "bp_shuffle":
-        uint64_t size
-        uint64_t key[6]
-
     ctypedef struct Slice "bp_slice":
-        uint64_t total, groups, replicates, replicate, spare, key
+        uint64_t total, groups, replicates, replicate, spare, member_key
+        uint64_t order_key[BP_SHUFFLE_ROUNDS]
 
     ctypedef struct Cells "bp_cells":
         const double* coefficients
         int cells
         double reach
+
+    ctypedef struct TypeIV "bp_type_iv":
+        double z, half_slope, power, frequency, end, span
 
     ctypedef struct Kernels "bp_kernels":
         const char* name
@@ -44,13 +45,14 @@ cdef extern from "vector/kernels.h" nogil:
         void (*bits)(Generator*, uint64_t*, size_t) noexcept nogil
         void (*uniforms)(Generator*, double*, size_t) noexcept nogil
         void (*normals)(Generator*, double*, size_t) noexcept nogil
-        void (*shuffle)(const Shuffle*, uint64_t, uint64_t*, size_t) noexcept nogil
-        void (*stratify)(const Slice*, const uint64_t*, double*, size_t) noexcept nogil
-        int (*quantiles)(const double*, double*, size_t) noexcept nogil
+        void (*strata)(const Slice*, uint64_t, const double*, double*, size_t) noexcept nogil
+        void (*quantiles)(const double*, double*, size_t,
+                          double (*)(double) noexcept nogil) noexcept nogil
         void (*affine)(const double*, double*, size_t, double, double) noexcept nogil
         void (*exponential)(const double*, double*, size_t, double, double, double) noexcept nogil
-        int (*piecewise)(const double*, double*, size_t, double, double,
-                         const Cells*) noexcept nogil
+        void (*piecewise)(const double*, double*, size_t, double, double, const Cells*,
+                          double (*)(const void*, double) noexcept nogil,
+                          const void*) noexcept nogil
         void (*accumulate)(const double*, double*, size_t, double) noexcept nogil
         void (*power_sums)(const double*, const double*, size_t, double, double,
                            double*) noexcept nogil
@@ -59,6 +61,7 @@ cdef extern from "vector/kernels.h" nogil:
         double (*cross_sum)(const double**, const double*, size_t, const double*,
                             const double*) noexcept nogil
         size_t (*beyond)(const double*, size_t, double, double, uint64_t*) noexcept nogil
+        double (*type_iv_sum)(const TypeIV*, const double*, const double*) noexcept nogil
 
 
 cdef const Kernels* kernels() noexcept nogil

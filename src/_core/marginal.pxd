@@ -35,6 +35,6 @@ cdef class Map:
 
 cdef double placed_value(const Placed* placed, double u, double* slope) noexcept nogil
 cdef double placed_normal(const Placed* placed, double x) noexcept nogil
-# `x` must not be `u`.
+# `x` may be `u`.
 cdef void placed_row(const Placed* placed, const double* u, double* x,
                      Py_ssize_t count) noexcept nogil

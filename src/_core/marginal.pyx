@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.math cimport INFINITY, NAN, exp, fabs, fmax, isfinite, isnan, log, sinh, cosh, sqrt
 
-from betapoint._core.cpu cimport BP_CELL_TERMS, kernels
+from betapoint._core.cpu cimport BP_CELL_TERMS, Rows, kernels
 from betapoint._core.normal cimport (
     normal_cdf, normal_log_cdf, normal_pdf, normal_quantile, normal_quantile_of_log,
 )
@@ -169,19 +169,20 @@ cdef double placed_normal(const Placed* placed, double x) noexcept nogil:
     return u if fabs(u) < FARTHEST + 0.9 else u * INFINITY
 
 
+cdef double singly(const void* placed, double u) noexcept nogil:
+    cdef double slope
+    return placed_value(<const Placed*>placed, u, &slope)
+
+
 cdef void placed_row(const Placed* placed, const double* u, double* x,
                      Py_ssize_t count) noexcept nogil:
     cdef const Standard* s = placed.standard
-    cdef Py_ssize_t i
-    cdef double slope
     if s.kind == NORMAL:
         kernels().affine(u, x, count, placed.anchor[1], placed.scale)
     elif s.kind == LOGNORMAL:
         kernels().exponential(u, x, count, placed.anchor[1], placed.scale, s.first)
-    elif kernels().piecewise(u, x, count, placed.anchor[1], placed.scale, &s.fast):
-        for i in range(count):
-            if isnan(x[i]):
-                x[i] = placed_value(placed, u[i], &slope)
+    else:
+        kernels().piecewise(u, x, count, placed.anchor[1], placed.scale, &s.fast, singly, placed)
 
 
 cdef class Map:
@@ -243,9 +244,10 @@ cdef class Map:
             fit[:, :1] += middle
             error = np.abs(fit @ powers.T - z) + 2e-16 * np.abs(z)
             good = (error <= 5e-12 * slope).all(axis=1)
-        table = np.full((cells + 2, terms), np.nan)
+        cdef Rows aligned = Rows(1, (cells + 2) * terms)
+        table = np.asarray(<double[:cells + 2, :terms]>aligned.data)
+        table[:] = np.nan
         table[1:cells + 1][good] = fit[good]
-        cdef const double[:, ::1] view = table
         if self.fast_coefficients is None:  # another thread may have finished first
-            self.standard.fast = Cells(&view[0, 0], cells, reach)
-            self.fast_coefficients = table
+            self.standard.fast = Cells(aligned.data, cells, reach)
+            self.fast_coefficients = aligned

@@ -6,7 +6,7 @@ levels = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64'
   levels += {
     'avx2': ['-mavx2', '-mfma', '-mpopcnt'],
-    'avx512': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mfma', '-mpopcnt'],
+    'avx512': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mavx512bw', '-mfma', '-mpopcnt'],
   }
 endif
 

@@ -10,41 +10,34 @@ fits it in the middle and in the far tail alike. The form has a limit as the fre
 (type V) and as the power grows without bound (the normal).
 """
 
-from libc.math cimport M_PI, atan2, cos, exp, fabs, log, sin, sqrt
+from libc.math cimport M_PI, atan2, cos, fabs, log, sin, sqrt
 
-cdef enum:
-    NODES = 28
-    TERMS = 14  # of the sine and cosine series: at pi, the first left out is 3e-18
+from betapoint._core.cpu cimport BP_TYPE_IV_NODES, TypeIV, kernels
 
 # The range ends where the integrand has fallen to exp(-DEPTH) = 2e-15.
 cdef double DEPTH = 34
 
-# A quadratic map leans the nodes towards zero, where the mass is. Without it, the two tails
-# at the mean miss a sum of one by up to 3e-11; with it, by 1e-14.
+# A quadratic map leans the nodes towards zero, where the mass is. With it, the two tails at
+# the mean add up to one within 1e-14.
 cdef double LEAN = 0.4
 
-cdef double[NODES] nodes, weights  # on [0, 1]
-cdef double[TERMS] cosine_series, sinc_series
+cdef double nodes[BP_TYPE_IV_NODES]  # on [0, 1]
+cdef double weights[BP_TYPE_IV_NODES]
 
 
 cdef void tabulate() noexcept:
-    cdef double x, value, previous, slope = 0, term = 1
+    cdef double x, value, previous, slope = 0
     cdef int i, k
-    for i in range(NODES):
-        x = cos(M_PI * (i + 0.75) / (NODES + 0.5))
+    for i in range(BP_TYPE_IV_NODES):
+        x = cos(M_PI * (i + 0.75) / (BP_TYPE_IV_NODES + 0.5))
         for _ in range(6):
             previous, value = 1, x
-            for k in range(1, NODES):
+            for k in range(1, BP_TYPE_IV_NODES):
                 previous, value = value, ((2 * k + 1) * x * value - k * previous) / (k + 1)
-            slope = NODES * (previous - x * value) / ((1 - x) * (1 + x))
+            slope = BP_TYPE_IV_NODES * (previous - x * value) / ((1 - x) * (1 + x))
             x -= value / slope
         weights[i] = (1 - LEAN * x) / ((1 - x) * (1 + x) * slope * slope)
         nodes[i] = (1 - x) / 2 * (1 - LEAN * (1 + x) / 2)
-    for k in range(TERMS):
-        term /= -(2 * k + 2)
-        cosine_series[k] = term
-        term /= 2 * k + 3
-        sinc_series[k] = term
 
 
 tabulate()
@@ -80,24 +73,5 @@ cdef double tail_ratio(
     cdef double share = reach(z, q, half_slope, power, frequency, end) / end
     # s = end * t (2 - t) doubles the order of the root at the end, which the rule then ignores.
     cdef double span = share / (1 + sqrt(1 - share))
-    cdef double[NODES] s, square, cosine, sinc, exponent
-    cdef double t, curved, total = 0
-    cdef int i, k
-    for i in range(NODES):
-        t = span * nodes[i]
-        s[i] = end * t * (2 - t)
-        square[i] = (frequency * s[i]) * (frequency * s[i])
-        cosine[i] = 0
-        sinc[i] = 0
-    # Both less their leading one. Nodes run innermost so that the compiler uses vectors.
-    for k in range(TERMS - 1, 0, -2):
-        for i in range(NODES):
-            t = square[i]
-            cosine[i] = ((cosine[i] + cosine_series[k]) * t + cosine_series[k - 1]) * t
-            sinc[i] = ((sinc[i] + sinc_series[k]) * t + sinc_series[k - 1]) * t
-    for i in range(NODES):
-        curved = cosine[i] - half_slope * s[i] * sinc[i]
-        exponent[i] = power * (log1p_minus(curved - half_slope * s[i]) + curved) - z * s[i]
-    for i in range(NODES):
-        total += weights[i] * (1 - span * nodes[i]) * exp(max(exponent[i], -700.0))
-    return 2 * end * span * total
+    cdef TypeIV tail = TypeIV(z, half_slope, power, frequency, end, span)
+    return 2 * end * span * kernels().type_iv_sum(&tail, nodes, weights)

@@ -10,14 +10,16 @@ cdef class Points:
     cdef uint64_t seed, stream
     cdef long long position  # the number of the next tile
     cdef Generator generator
-    cdef Rows rows  # the tile: one row for each variable, then working rows
+    cdef Rows rows  # the tile: one row for each variable, then a working row
 
     # Make `start`, a multiple of `tile`, the next point.
     cdef int seek(self, long long start) except -1
     # Put the next tile in `rows`.
     cdef void advance(self) noexcept nogil
+    # Put it in other rows, which lie end to end.
+    cdef void draw(self, double* out) noexcept nogil
     # The same, for subclasses to define; `generator` is ready and `position` is this tile's.
-    cdef void fill(self) noexcept nogil
+    cdef void fill(self, double* out) noexcept nogil
 
 
 # Start `generator` on the sequence that these four numbers name.

@@ -7,10 +7,9 @@ own place, and the points do not depend on how the job is cut up.
 
 import numpy as np
 
-from libc.math cimport isnan
 from libc.string cimport memcpy
 
-from betapoint._core.cpu cimport BP_LANES, Shuffle, Slice, kernels
+from betapoint._core.cpu cimport BP_LANES, Slice, kernels
 from betapoint._core.evaluator cimport tile_size
 from betapoint._core.normal cimport normal_quantile
 
@@ -27,8 +26,8 @@ cdef enum:
     SEGMENT = 32
     # The last word of a Philox counter: 0 to 7 are the lanes, and these follow.
     SHUFFLE_KEYS = 8
-    SLICE_KEYS = 10
-    SCRAMBLE_KEYS = 11
+    SLICE_KEYS = 9
+    SCRAMBLE_KEYS = 10
 
 
 cdef void philox(uint64_t seed, uint64_t stream, uint64_t a, uint64_t b, uint64_t c, uint64_t d,
@@ -68,7 +67,7 @@ cdef class Points:
     def __init__(self, Py_ssize_t variables, uint64_t seed, uint64_t stream=0):
         self.variables, self.tile = variables, tile_size(variables)
         self.seed, self.stream = seed, stream
-        self.rows = Rows(variables + 2, self.tile)
+        self.rows = Rows(variables + 1, self.tile)
 
     cdef int seek(self, long long start) except -1:
         if start % self.tile:
@@ -81,14 +80,17 @@ cdef class Points:
         return 0
 
     cdef void advance(self) noexcept nogil:
+        self.draw(self.rows.data)
+
+    cdef void draw(self, double* out) noexcept nogil:
         if self.position % SEGMENT == 0:
             key_generator(&self.generator, self.seed, self.stream, 0, self.position // SEGMENT)
-        self.fill()
+        self.fill(out)
         self.position += 1
 
-    cdef void fill(self) noexcept nogil:
+    cdef void fill(self, double* out) noexcept nogil:
         # The rows lie end to end, and one long call is quicker than many short ones.
-        kernels().normals(&self.generator, self.rows.data, self.variables * self.tile)
+        kernels().normals(&self.generator, out, self.variables * self.tile)
 
     def take(self, long long start, Py_ssize_t count):
         """(variables, count) points, from number `start` on."""
@@ -116,55 +118,43 @@ cdef class StratifiedPoints(Points):
     """
 
     cdef bint centred
-    cdef Rows keys
+    cdef Rows slices
 
     def __init__(self, Py_ssize_t variables, uint64_t seed, uint64_t stream, uint64_t total,
                  uint64_t replicates, uint64_t replicate, bint centred):
         Points.__init__(self, variables, seed, stream * replicates + replicate)
         cdef uint64_t groups = total // replicates, left_over = total % replicates
-        cdef uint64_t words[8]
+        cdef uint64_t words[4]
         cdef Py_ssize_t i
-        cdef Shuffle* order
+        cdef Slice* part
         if not 0 < groups < 0xFFFFFFFFULL:
             raise ValueError(f"{total} points do not fit {replicates} replicates")
         self.centred = centred
-        self.keys = Rows(variables, (sizeof(Shuffle) + sizeof(Slice)) // sizeof(double))
+        self.slices = Rows(variables, sizeof(Slice) // sizeof(double))
         for i in range(variables):
-            order = <Shuffle*>(self.keys.data + i * self.keys.stride)
-            philox(seed, stream, i, replicate, 0, SHUFFLE_KEYS, words)
-            philox(seed, stream, i, replicate, 0, SHUFFLE_KEYS + 1, words + 4)
-            order.size = groups + (replicate < left_over)
-            memcpy(order.key, words, sizeof(order.key))
+            part = <Slice*>(self.slices.data + i * self.slices.stride)
+            part.total, part.groups = total, groups
+            part.replicates, part.replicate = replicates, replicate
+            philox(seed, stream, i, replicate, 0, SHUFFLE_KEYS, part.order_key)
             philox(seed, stream, i, 0, 0, SLICE_KEYS, words)
-            (<Slice*>(order + 1))[0] = Slice(
-                total, groups, replicates, replicate,
-                groups // 2 * replicates + (replicate + (words[1] >> 1)) % max(left_over, 1),
-                words[0],
+            part.member_key = words[0]
+            part.spare = (
+                groups // 2 * replicates + (replicate + (words[1] >> 1)) % max(left_over, 1)
             )
 
-    cdef void fill(self) noexcept nogil:
-        cdef Py_ssize_t i, k, tile = self.tile
+    cdef void fill(self, double* out) noexcept nogil:
+        cdef Py_ssize_t i, tile = self.tile
         cdef double* p = self.rows.data + self.variables * tile
-        cdef uint64_t* group = <uint64_t*>(p + tile)
-        cdef const Shuffle* order
         for i in range(self.variables):
-            order = <Shuffle*>(self.keys.data + i * self.keys.stride)
-            if self.centred:
-                for k in range(tile):
-                    p[k] = 0.5
-            else:
+            if not self.centred:
                 kernels().uniforms(&self.generator, p, tile)
-            kernels().shuffle(order, self.position * tile, group, tile)
-            kernels().stratify(<const Slice*>(order + 1), group, p, tile)
-            to_normal(p, self.rows.data + i * tile, tile)
+            kernels().strata(<const Slice*>(self.slices.data + i * self.slices.stride),
+                             self.position * tile, NULL if self.centred else p, p, tile)
+            kernels().quantiles(p, out + i * tile, tile, far_quantile)
 
 
-cdef void to_normal(const double* p, double* u, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t k
-    if kernels().quantiles(p, u, count):
-        for k in range(count):
-            if isnan(u[k]):
-                u[k] = normal_quantile(min(p[k], 1 - 1.2e-16))  # p may have been rounded up to 1
+cdef double far_quantile(double p) noexcept nogil:
+    return normal_quantile(min(p, 1 - 1.2e-16))  # p may have been rounded up to 1
 
 
 cdef class SobolPoints(Points):
@@ -187,7 +177,7 @@ cdef class SobolPoints(Points):
             for k in range(self.directions.shape[1]):
                 self.directions[i, k] = reversed_bits(self.directions[i, k])
 
-    cdef void fill(self) noexcept nogil:
+    cdef void fill(self, double* out) noexcept nogil:
         cdef Py_ssize_t i, k, tile = self.tile
         cdef double* p = self.rows.data + self.variables * tile
         cdef uint64_t first = self.position * tile, gray = first ^ (first >> 1), plain, x
@@ -207,7 +197,7 @@ cdef class SobolPoints(Points):
                 x = (x + key[2]) * (key[3] | 1)
                 x ^= x * 0xCA5A826395121156ULL
                 p[k] = (<double><long long>(reversed_bits(x) >> 12) + 0.5) * 2.0**-52
-            to_normal(p, self.rows.data + i * tile, tile)
+            kernels().quantiles(p, out + i * tile, tile, far_quantile)
 
 
 cdef inline uint64_t reversed_bits(uint64_t x) noexcept nogil:

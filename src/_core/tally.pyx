@@ -11,8 +11,11 @@ from betapoint._core.points cimport Points
 from betapoint._core.transform cimport Transform
 
 
-cdef extern from *:
-    int popcount "__builtin_popcountll" (uint64_t) noexcept nogil
+cdef inline Py_ssize_t popcount(uint64_t x) noexcept nogil:
+    """The built-in one is a library call at the baseline level."""
+    x -= x >> 1 & 0x5555555555555555ULL
+    x = (x & 0x3333333333333333ULL) + (x >> 2 & 0x3333333333333333ULL)
+    return ((x + (x >> 4)) & 0x0F0F0F0F0F0F0F0FULL) * 0x0101010101010101ULL >> 56
 
 
 cdef class Criteria:
@@ -33,16 +36,18 @@ cdef class Criteria:
     cdef Py_ssize_t combine(self, uint64_t* flags, Py_ssize_t words) noexcept nogil:
         cdef Py_ssize_t w, cut, k, failed = 0
         cdef uint64_t some, every
+        cdef const int* start = &self.start[0]
+        cdef const int* member = &self.member[0] if self.sets else NULL
         for w in range(words):
-            some = 0
-            for cut in range(self.sets):
+            some, k = 0, 0
+            for cut in range(1, self.sets + 1):
                 every = ~<uint64_t>0
-                for k in range(self.start[cut], self.start[cut + 1]):
-                    every &= flags[self.member[k] * words + w]
+                while k < start[cut]:
+                    every &= flags[member[k] * words + w]
+                    k += 1
                 some |= every
             flags[self.size * words + w] = some
-            if some:
-                failed += popcount(some)
+            failed += popcount(some)
         return failed
 
 
@@ -126,15 +131,17 @@ def sample(Points points, long long start, long long count, Transform transform,
     points.seek(start)
     transform.open_block()
     evaluator.open_block()
-    cdef double* u = points.rows.data
     cdef double* x = evaluator.rows.data
+    cdef double* spare = points.rows.data + n * tile
     cdef Py_ssize_t stride = evaluator.rows.stride
+    # Where it can, it draws into the evaluator's rows, which halves the memory in use.
+    cdef double* u = x if stride == tile and not transform.correlated else points.rows.data
     with nogil:
         while count > 0:
             now, done = min(count, evaluator.capacity), 0
             while done < now:
-                points.advance()
-                transform.block(u, tile, x + done, stride, tile, u + n * tile)
+                points.draw(u)
+                transform.block(u, tile, x + done, stride, tile, spare)
                 done += tile
             evaluator.block(now)
             tally.add(criteria, x + n * stride, stride, now, <uint64_t*>flags.data)

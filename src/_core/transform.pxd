@@ -20,6 +20,7 @@ cdef class Transform:
     cdef void pull_back(self, const double* scale, double* gradient) noexcept nogil
     # Needed once, before `block`.
     cdef int open_block(self) except -1
-    # Rows of u to rows of x. `spare` is one row of working memory.
+    # Rows of u to rows of x, which without correlation may be the same. `spare` is one row of
+    # working memory.
     cdef void block(self, const double* u, Py_ssize_t u_stride, double* x, Py_ssize_t x_stride,
                     Py_ssize_t count, double* spare) noexcept nogil

@@ -105,6 +105,25 @@ def test_the_orders_of_different_variables_are_independent(total):
         assert 0.9 < scores.std() < 1.1
 
 
+@pytest.mark.parametrize("total", [2**16, 2**20 - 5, 2**20 + 5])
+def test_a_large_design_is_uniform_in_triples_of_variables_and_of_successive_points(total):
+    cells = (special.ndtr(design(3, total)) * 16).astype(int)
+    lagged = [cells[0, k : total // 3 * 3 : 3] for k in range(3)]
+    finest = (special.ndtr(design(3, total)) * total).astype(int) % 16
+    for first, second, third in (cells, lagged, finest):
+        counts = np.bincount(256 * first + 16 * second + third, minlength=4096)
+        assert 1e-4 < stats.chisquare(counts).pvalue < 1 - 1e-4
+
+
+@pytest.mark.parametrize("groups", [2**31 - 1, 2**32 - 2])
+def test_the_largest_designs_take_no_stratum_twice(groups, level):
+    points = StratifiedPoints(1, 0, 0, groups, 1, 0, True)
+    strata = special.ndtr(points.take(0, 400_000)[0]) * groups - 0.5
+    assert np.abs(strata - strata.round()).max() < 1e-4
+    assert len(np.unique(strata.round())) == len(strata)  # random draws would give some 20 twice
+    assert stats.kstest(strata / groups, "uniform").pvalue > 1e-3
+
+
 @pytest.mark.parametrize("total", [3, 4])
 def test_small_designs_pair_their_strata_in_every_way_equally(total):
     ranks = design(4000, total).argsort()

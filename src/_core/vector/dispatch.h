@@ -12,7 +12,7 @@ static int bp_supported(const bp_kernels **found)
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
         found[count++] = &bp_kernels_avx2;
     if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")
-        && __builtin_cpu_supports("avx512vl"))
+        && __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw"))
         found[count++] = &bp_kernels_avx512;
 #endif
     return count;

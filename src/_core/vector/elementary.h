@@ -1,4 +1,5 @@
-/* Vector versions of the functions that sampling spends its time in. Errors are tested. */
+/* Vector versions of the functions that sampling spends its time in. Each turns a gang of arguments
+ * into its results. The errors are tested. */
 #ifndef BP_ELEMENTARY_H
 #define BP_ELEMENTARY_H
 
@@ -12,106 +13,198 @@
 #define LN2_LOW 0x1.a39ef35793c76p-33
 #define HALF_PI_LOW 0x1.1a62633145c07p-54
 
-/* Recomputes with libm the lanes outside a fast path's range: rare, so kept out of line. */
+/* Recomputes with `f` the lanes outside a fast path's range: rare, so kept out of line. */
 static __attribute__((noinline, cold)) vd mend(vd result, vd x, unsigned good, double (*f)(double))
 {
     EACH_LANE if (!(good >> lane & 1)) result[lane] = f(x[lane]);
     return result;
 }
 
-INLINE vd mended(vd result, vd x, mask good, double (*f)(double))
-{
-    return __builtin_expect(lanes(good) == ALL_LANES, 1) ? result : mend(result, x, lanes(good), f);
-}
+/* `quick` on the gang x, and then libm's `f` wherever `good`, a mask of x[k], does not hold. */
+#define MENDED(quick, good, f)                                       \
+    {                                                                \
+        unsigned served = ALL_LANES;                                 \
+        vd y[GANG];                                                  \
+        ALL(served &= lanes(good));                                  \
+        if (__builtin_expect(served == ALL_LANES, 1))                \
+            quick(x, n);                                             \
+        else {                                                       \
+            ALL(y[k] = x[k]);                                        \
+            quick(y, n);                                             \
+            ALL(x[k] = mend(y[k], x[k], lanes(good), f));            \
+        }                                                            \
+    }
 
-/* Positive normal x; within 1 ulp. The divider takes some 30 cycles for an AVX-512 vector, and
+/* Positive normal x; within 1 ulp. The divider takes some 25 cycles for an AVX-512 vector, and
  * refining the 14-bit estimate takes five. The last step makes perfect squares exact. */
-INLINE vd root_of_positive(vd x)
+INLINE void root_of_positive(vd *x, const int n)
 {
 #if W == 8
-    vd estimate = _mm512_rsqrt14_pd(x);
-    vd value = x * estimate, half = 0.5 * estimate;
-    vd miss = fused(-value, half, splat(0.5));
-    value = fused(value, fused(1.5 * miss, miss, miss), value);
-    return fused(fused(-value, value, x), half, value);
+    vd half[GANG], value[GANG], miss[GANG], series[GANG];
+    ALL(half[k] = _mm512_rsqrt14_pd(x[k]));
+    ALL((value[k] = x[k] * half[k], half[k] *= 0.5));
+    ALL(miss[k] = fused(-value[k], half[k], splat(0.5)));
+    ALL(series[k] = 1.5 * miss[k]);
+    ALL(series[k] = fused(series[k], miss[k], miss[k]));
+    ALL(value[k] = fused(value[k], series[k], value[k]));
+    ALL(x[k] = fused(-value[k], value[k], x[k]));
+    ALL(x[k] = fused(x[k], half[k], value[k]));
 #else
-    return root(x);
+    ALL(x[k] = root(x[k]));
 #endif
 }
 
 /* Any x; within 1 ulp. */
-INLINE vd square_root(vd x)
+INLINE void root_of(vd *x, const int n)
 {
 #if W == 8
-    if (__builtin_expect(!(AT_MOST(x, splat(1e-250)) | _mm512_fpclass_pd_mask(x, 0x89)), 1))
-        return root_of_positive(x); /* 0x89: NaN and +infinity */
-    return choose(BELOW(splat(1e-250), x) & BELOW(x, splat(INFINITY)), root_of_positive(x), root(x));
-#else
-    return root(x);
+    mask good[GANG], every = ALL_LANES;
+    ALL(every &= good[k] = BELOW(splat(1e-250), x[k]) & BELOW(x[k], splat(INFINITY)));
+    if (__builtin_expect(every != ALL_LANES, 0)) {
+        vd quick[GANG];
+        ALL(quick[k] = x[k]);
+        root_of_positive(quick, n);
+        ALL(x[k] = choose(good[k], quick[k], root(x[k])));
+        return;
+    }
 #endif
+    root_of_positive(x, n);
+}
+
+/* As root_of_positive in fewer steps, but without exact squares: an estimate of 1/sqrt(x), mended
+ * by the series of 1/sqrt(1 - miss). NaN at 0 and outside the estimate's range. The divider takes
+ * the first `divided` vectors, and works while the multipliers take the rest. */
+INLINE void rough_root(vd *x, const int n, const int divided)
+{
+    vd miss[GANG] = {{0}}, series[GANG];
+#define OTHERS(...) UNROLL for (int k = divided; k < n; k++) __VA_ARGS__
+#if W == 8
+    OTHERS(miss[k] = _mm512_rsqrt14_pd(x[k]));
+#elif W == 4
+    OTHERS({
+        __m128 single = _mm256_cvtpd_ps(x[k]); /* times 0, so that an overflow here gives NaN */
+        miss[k] = _mm256_cvtps_pd(_mm_fmadd_ps(single, _mm_setzero_ps(), _mm_rsqrt_ps(single)));
+    });
+#endif
+    ALL(x[k] = k < divided ? root(x[k]) : x[k] * miss[k]);
+    OTHERS(miss[k] = fused(-x[k], miss[k], splat(1.0)));
+    OTHERS(series[k] = W == 8 ? splat(5. / 16) : fused(miss[k], splat(35. / 128), splat(5. / 16)));
+    OTHERS(series[k] = fused(miss[k], series[k], splat(3. / 8)));
+    OTHERS(series[k] = fused(miss[k], series[k], splat(0.5)), miss[k] *= x[k]);
+    OTHERS(x[k] = fused(miss[k], series[k], x[k]));
+}
+
+INLINE void exp_of_moderate(vd *x, const int n)
+{
+    vd shifted[GANG], whole[GANG], rest[GANG];
+    ALL(shifted[k] = fused(x[k], splat(M_LOG2E), splat(ROUNDER)));
+    ALL(whole[k] = shifted[k] - ROUNDER);
+    ALL(x[k] = fused(whole[k], splat(-LN2_HIGH), x[k]));
+    ALL(x[k] = fused(whole[k], splat(-LN2_LOW), x[k]));
+    POLYNOMIAL(rest, x, EXP_REST);
+    ALL(x[k] = fused(x[k] * x[k], rest[k], x[k]));
+    ALL(x[k] = (vd)((vu)(1.0 + x[k]) + ((vu)shifted[k] << 52)));
 }
 
 /* Any x; within 1 ulp. */
-INLINE vd exp_of(vd x)
-{
-    vd shifted = fused(x, splat(M_LOG2E), splat(ROUNDER)), k = shifted - ROUNDER;
-    vd r = fused(k, splat(-LN2_LOW), fused(k, splat(-LN2_HIGH), x));
-    vd unit = 1.0 + fused(r * r, POLYNOMIAL(r, EXP_REST), r);
-    vd result = (vd)((vu)unit + ((vu)shifted << 52));
-    return mended(result, x, BELOW(magnitude(x), splat(707.0)), exp);
-}
+INLINE void exp_of(vd *x, const int n)
+    MENDED(exp_of_moderate, BELOW(magnitude(x[k]), splat(707.0)), exp)
 
-/* f and k such that x = 2^k*(1 + f), with 1 + f between the roots of 1/2 and 2. */
-INLINE vd split_binary(vd x, vd *k)
+/* The power of two that is nearest to x by ratio. */
+INLINE vd nearest_power(vd x)
 {
     const uint64_t root_half = 0x3fe6a09e667f3bcdu;
-    vu moved = (vu)x + (ONE_BITS - root_half);
-    *k = (vd)((moved >> 52) | (vu)splat(0x1p52)) - (0x1p52 + 1023);
-    return (vd)((moved & FRACTION_BITS) + root_half) - 1.0;
+    return (vd)(((vu)x + (ONE_BITS - root_half)) & ~FRACTION_BITS);
 }
 
-/* Positive normal x; within 2 ulp. With s = f/(2 + f), the logarithm of 1 + f is 2*atanh(s), and
+INLINE vd exponent_of(vd power)
+{
+#if W == 8
+    return _mm512_getexp_pd(power);
+#else
+    return (vd)(((vu)power >> 52) | (vu)splat(0x1p52)) - (0x1p52 + 1023);
+#endif
+}
+
+/* With x = 2^e*(1 + f) and s = f/(2 + f), the logarithm of 1 + f is 2*atanh(s), and
  * 2*s = f - s*f. */
-INLINE vd log_of_positive(vd x)
+INLINE void log_of_positive(vd *x, const int n)
 {
-    vd k, f = split_binary(x, &k);
-    vd s = f / (2.0 + f), z = s * s;
-    vd small = fused(s, fused(z, POLYNOMIAL(z, LOG_REST), -f), k * LN2_LOW);
-    return fused(k, splat(LN2_HIGH), f + small);
+    vd e[GANG], f[GANG], s[GANG], z[GANG];
+    ALL(e[k] = nearest_power(x[k]));
+    ALL(f[k] = (vd)((vu)x[k] - (vu)e[k] + ONE_BITS) - 1.0);
+    ALL((s[k] = f[k] / (2.0 + f[k]), e[k] = exponent_of(e[k])));
+    ALL(z[k] = s[k] * s[k]);
+    POLYNOMIAL(x, z, LOG_REST);
+    ALL(x[k] = fused(z[k], x[k], -f[k]));
+    ALL(x[k] = fused(s[k], x[k], e[k] * LN2_LOW));
+    ALL(x[k] = fused(e[k], splat(LN2_HIGH), f[k] + x[k]));
 }
 
 /* Any x; within 2 ulp. */
-INLINE vd log_of(vd x)
+INLINE void log_of(vd *x, const int n)
+    MENDED(log_of_positive, AT_MOST(splat(DBL_MIN), x[k]) & BELOW(x[k], splat(1e308)), log)
+
+/* -log(x) for a probability, within 3 ulp, in two halves. The first waits on the divider, and so
+ * is best done in a pass of its own beside other work. */
+INLINE vd begin_minus_log(vd x, vd *exponent)
 {
-    mask good = AT_MOST(splat(DBL_MIN), x) & AT_MOST(x, splat(DBL_MAX));
-    return mended(log_of_positive(x), x, good, log);
+    vd power = nearest_power(x);
+    *exponent = exponent_of(power);
+    return (power - x) / (power + x);
 }
 
-/* asin(|x|) where |x| <= 1/2, and acos(|x|)/2 in the lanes of `outer`; NaN beyond 1. */
-INLINE vd folded_arcsine(vd x, mask outer)
+INLINE void finish_minus_log(vd *s, const vd *exponent, const int n)
 {
-    vd size = magnitude(x);
-    vd z = choose(outer, fused(size, splat(-0.5), splat(0.5)), x * x);
-    vd s = choose(outer, root(z), size);
-    return fused(s * z, POLYNOMIAL(z, ASIN_REST), s);
+    vd z[GANG], rest[GANG];
+    ALL(z[k] = s[k] * s[k]);
+    POLYNOMIAL(rest, z, LOG_REST);
+    ALL(rest[k] = fused(z[k], rest[k], splat(2.0)));
+    ALL(s[k] = fused(s[k], rest[k], exponent[k] * -M_LN2));
 }
 
-/* Any x; within 3 ulp. */
-INLINE vd asin_of(vd x)
+/* Where the lanes of a gang lie: all within 1/2 of 0, all between there and 1, or anywhere. An
+ * input's scatter is mostly narrow, and the first two save steps with the same results. */
+enum { INNER, OUTER, ANYWHERE };
+
+/* asin within 3 ulp, or acos within 2. Beyond 1/2 they come from acos(|x|) = 2*asin(sqrt(z)), with
+ * z = (1 - |x|)/2. */
+INLINE void arc_in(vd *x, const int n, const int cosine, const int where)
 {
-    mask outer = BELOW(splat(0.5), magnitude(x));
-    vd angle = folded_arcsine(x, outer);
-    angle = choose(outer, M_PI_2 - fused(angle, splat(2.0), splat(-HALF_PI_LOW)), angle);
-    return (vd)((vu)angle | ((vu)x & SIGN_BIT));
+#define BY_SIDE(outer, inner) \
+    (where == OUTER ? outer : where == INNER ? inner : choose(BELOW(splat(0.5), magnitude(x[k])), outer, inner))
+    vd z[GANG], s[GANG], rest[GANG];
+    ALL(s[k] = z[k] = BY_SIDE(fused(magnitude(x[k]), splat(-0.5), splat(0.5)), x[k] * x[k]));
+    if (where != INNER) root_of_positive(s, n);
+    if (where == ANYWHERE && W == 8) ALL(s[k] = choose(EQUAL(z[k], splat(0.0)), z[k], s[k]));
+    POLYNOMIAL(rest, z, ASIN_REST);
+    ALL(s[k] = BY_SIDE(s[k], magnitude(x[k])));
+    ALL(s[k] = fused(s[k] * z[k], rest[k], s[k]));
+    ALL({
+        vu sign = (vu)x[k] & SIGN_BIT;
+        vd turned = (vd)((vu)s[k] ^ sign), start = choose(negative((vu)x[k]), splat(M_PI), splat(0.0));
+        vd far = M_PI_2 - fused(s[k], splat(2.0), splat(-HALF_PI_LOW));
+        x[k] = cosine ? BY_SIDE(fused(turned, splat(2.0), start), M_PI_2 - (turned - HALF_PI_LOW))
+                      : (vd)((vu)BY_SIDE(far, s[k]) | sign);
+    });
 }
 
-/* Any x; within 2 ulp. */
-INLINE vd acos_of(vd x)
+INLINE void arc_of(vd *x, const int n, const int cosine)
 {
-    mask outer = BELOW(splat(0.5), magnitude(x));
-    vd angle = (vd)((vu)folded_arcsine(x, outer) ^ ((vu)x & SIGN_BIT));
-    vd start = choose(negative((vu)x), splat(M_PI), splat(0.0));
-    return choose(outer, fused(angle, splat(2.0), start), M_PI_2 - (angle - HALF_PI_LOW));
+    mask outer = BELOW(splat(0.0), splat(1.0)), inner = outer;
+    ALL(outer &= BELOW(splat(0.5), magnitude(x[k])) & BELOW(magnitude(x[k]), splat(1.0)));
+    if (lanes(outer) == ALL_LANES) {
+        arc_in(x, n, cosine, OUTER);
+        return;
+    }
+    ALL(inner &= AT_MOST(magnitude(x[k]), splat(0.5)));
+    if (lanes(inner) == ALL_LANES)
+        arc_in(x, n, cosine, INNER);
+    else
+        arc_in(x, n, cosine, ANYWHERE);
 }
+
+INLINE void asin_of(vd *x, const int n) { arc_of(x, n, 0); }
+INLINE void acos_of(vd *x, const int n) { arc_of(x, n, 1); }
 
 #endif

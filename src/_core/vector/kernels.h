@@ -35,14 +35,14 @@ typedef struct {
 /* xoshiro256++ in BP_LANES lanes: word[k][lane]. */
 typedef struct { uint64_t word[4][BP_LANES]; } bp_generator;
 
-/* A keyed bijection on 0..size-1, with size < 2^32. */
-#define BP_SHUFFLE_ROUNDS 3
-typedef struct { uint64_t size, key[2 * BP_SHUFFLE_ROUNDS]; } bp_shuffle;
-
-/* One replicate's share of `total` equal strata of (0, 1). The strata form `groups` groups of
- * `replicates`, and the replicate takes one from each; `key` decides which. The few strata left
- * over lie in the middle, and group number `groups` stands for the stratum `spare` among them. */
-typedef struct { uint64_t total, groups, replicates, replicate, spare, key; } bp_slice;
+/* One replicate's share of `total` equal strata of (0, 1). The strata form `groups` groups, fewer
+ * than 2^32 - 1, of `replicates`, a power of two. The replicate takes one from each group:
+ * `member_key` decides which, and `order_key` in what order. The few strata left over lie in the
+ * middle, and the first replicates take one each: the stratum `spare`. */
+#define BP_SHUFFLE_ROUNDS 4
+typedef struct {
+    uint64_t total, groups, replicates, replicate, spare, member_key, order_key[BP_SHUFFLE_ROUNDS];
+} bp_slice;
 
 /* Polynomials of BP_CELL_TERMS coefficients on equal cells of [-reach, reach]. */
 #define BP_CELL_TERMS 8
@@ -51,6 +51,10 @@ typedef struct {
     int cells;
     double reach;
 } bp_cells;
+
+/* A tail of Pearson's type IV, in the terms of pearson_iv.pyx. */
+#define BP_TYPE_IV_NODES 32
+typedef struct { double z, half_slope, power, frequency, end, span; } bp_type_iv;
 
 typedef struct {
     const char *name;
@@ -61,20 +65,19 @@ typedef struct {
     void (*bits)(bp_generator *, uint64_t *out, size_t count);
     void (*uniforms)(bp_generator *, double *out, size_t count); /* never 0 or 1 */
     void (*normals)(bp_generator *, double *out, size_t count);
-    /* out[i] = the image of (first + i) mod size */
-    void (*shuffle)(const bp_shuffle *, uint64_t first, uint64_t *out, size_t count);
-    /* Turns each position within a stratum, in `p`, into a probability. */
-    void (*stratify)(const bp_slice *, const uint64_t *group, double *p, size_t count);
+    /* The probabilities of a slice's points from number `first` on, each at a position `within` its
+     * stratum, or at the middle if that is NULL. */
+    void (*strata)(const bp_slice *, uint64_t first, const double *within, double *p, size_t count);
 
-    /* Standard normal quantiles. Returns nonzero if it left NaN where p is in a far tail. */
-    int (*quantiles)(const double *p, double *out, size_t count);
+    /* Standard normal quantiles. It asks `far` for those in the far tails. */
+    void (*quantiles)(const double *p, double *out, size_t count, double (*far)(double));
     /* out = offset + scale*u, and out = offset + scale*exp(rate*u) */
     void (*affine)(const double *u, double *out, size_t count, double offset, double scale);
     void (*exponential)(const double *u, double *out, size_t count, double offset, double scale,
                         double rate);
-    /* out = offset + scale*cells(u). Returns nonzero if it left NaN where no cell serves u. */
-    int (*piecewise)(const double *u, double *out, size_t count, double offset, double scale,
-                     const bp_cells *);
+    /* out = offset + scale*cells(u). Where no cell serves u, out = singly(map, u). */
+    void (*piecewise)(const double *u, double *out, size_t count, double offset, double scale,
+                      const bp_cells *, double (*singly)(const void *, double), const void *map);
     /* out += factor*row */
     void (*accumulate)(const double *row, double *out, size_t count, double factor);
 
@@ -91,6 +94,9 @@ typedef struct {
                         const double centre[2], const double scale[2]);
     /* Bit i of `bits` is set where sign*y[i] <= sign*bound. Returns how many are. */
     size_t (*beyond)(const double *y, size_t count, double bound, double sign, uint64_t *bits);
+
+    /* The weighted sum of the tail's integrand over a rule on [0, 1]. */
+    double (*type_iv_sum)(const bp_type_iv *, const double *nodes, const double *weights);
 } bp_kernels;
 
 #endif

@@ -1,8 +1,10 @@
 /* Compiled once for each instruction-set level, with BP_LEVEL set to its name. */
 #include "maps.h"
+#include "pearson.h"
 #include "program.h"
 #include "random.h"
 #include "reduce.h"
+#include "strata.h"
 
 #define JOIN_(a, b) a##b
 #define JOIN(a, b) JOIN_(a, b)
@@ -15,8 +17,7 @@ const bp_kernels JOIN(bp_kernels_, BP_LEVEL) = {
     .bits = bits,
     .uniforms = uniforms,
     .normals = normals,
-    .shuffle = shuffle,
-    .stratify = stratify,
+    .strata = strata,
     .quantiles = quantiles,
     .affine = affine,
     .exponential = exponential,
@@ -26,4 +27,5 @@ const bp_kernels JOIN(bp_kernels_, BP_LEVEL) = {
     .final_sums = final_sums,
     .cross_sum = cross_sum,
     .beyond = beyond,
+    .type_iv_sum = type_iv_sum,
 };

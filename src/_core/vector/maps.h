@@ -1,33 +1,43 @@
 /* Maps from one row to another: the steps between random numbers and a model's inputs. */
 #include "elementary.h"
 
-/* Within 1e-15 of the true quantile, relatively, for 0.00062 < p < 0.99938. */
-static int quantiles(const double *p, double *out, size_t count)
+#define CENTRAL lanes(BELOW(w[k], splat(QUANTILE_REACH / 2)))
+
+/* Its own are those for 0.00062 < p < 0.99938, within 1e-15 of the true quantile, relatively. */
+static void quantiles(const double *p, double *out, size_t count, double (*far)(double))
 {
-    unsigned served = ALL_LANES;
-    EACH_VECTOR(i, count) {
-        vd share = load(p + i);
-        store(out + i, log_of_positive(4.0 * share * (1.0 - share)));
-    }
-    EACH_VECTOR(i, count) {
-        vd w = -load(out + i);
-        mask central = BELOW(w, splat(QUANTILE_REACH));
-        vd u = fused(load(p + i), splat(2.0), splat(-1.0)) * POLYNOMIAL(w - QUANTILE_REACH / 2, QUANTILE);
-        store(out + i, choose(central, u, splat(NAN)));
-        served &= lanes(central);
-    }
-    return served != ALL_LANES;
+    EACH_GANG(count, {
+        vd w[n], exponent[n];
+        ALL(w[k] = begin_minus_log(4.0 * load(AT(p)) * (1.0 - load(AT(p))), exponent + k));
+        finish_minus_log(w, exponent, n);
+        ALL(store(AT(out), w[k] - QUANTILE_REACH / 2));
+    })
+    EACH_GANG(count, {
+        vd w[n], u[n];
+        unsigned served = ALL_LANES;
+        ALL(w[k] = load(AT(out)), served &= CENTRAL);
+        POLYNOMIAL(u, w, QUANTILE);
+        ALL(u[k] *= fused(load(AT(p)), splat(2.0), splat(-1.0)));
+        if (__builtin_expect(served != ALL_LANES, 0))
+            ALL(if (CENTRAL != ALL_LANES) u[k] = mend(u[k], load(AT(p)), CENTRAL, far));
+        ALL(store(AT(out), u[k]));
+    })
 }
 
 static void affine(const double *u, double *out, size_t count, double offset, double scale)
 {
-    EACH_VECTOR(i, count) store(out + i, offset + scale * load(u + i));
+    EACH_GANG(count, ALL(store(AT(out), offset + scale * load(AT(u)))))
 }
 
 static void exponential(const double *u, double *out, size_t count, double offset, double scale,
                         double rate)
 {
-    EACH_VECTOR(i, count) store(out + i, offset + scale * exp_of(rate * load(u + i)));
+    EACH_GANG(count, {
+        vd x[n];
+        ALL(x[k] = rate * load(AT(u)));
+        exp_of(x, n);
+        ALL(store(AT(out), offset + scale * x[k]));
+    })
 }
 
 static void accumulate(const double *row, double *out, size_t count, double factor)
@@ -35,33 +45,44 @@ static void accumulate(const double *row, double *out, size_t count, double fact
     EACH_VECTOR(i, count) store(out + i, fused(load(row + i), splat(factor), load(out + i)));
 }
 
-/* Coefficients k and k + 1 of each lane's cell. Pairs loaded straight into place cost less than
- * the gather instructions, which some processors run from microcode. */
-INLINE void fetch_pair(const double *const cell[W], int k, vd *first, vd *second)
+/* Coefficients k to k + 3 of each lane's cell. Loads and shuffles cost less than the gather
+ * instructions, which some processors run from microcode. */
+INLINE void fetch_four(const double *const cell[W], int k, vd c[4])
 {
 #if W == 8
-#define QUARTER(lane) _mm_loadu_pd(cell[lane] + k)
-#define HALVES(lane) _mm512_insertf64x2(_mm512_insertf64x2(_mm512_insertf64x2(               \
-    _mm512_castpd128_pd512(QUARTER(lane)), QUARTER(lane + 2), 1), QUARTER(lane + 4), 2),      \
-    QUARTER(lane + 6), 3)
-    vd even = HALVES(0), odd = HALVES(1);
-    *first = _mm512_unpacklo_pd(even, odd), *second = _mm512_unpackhi_pd(even, odd);
+#define TWO(lane) \
+    _mm512_insertf64x4(_mm512_castpd256_pd512(_mm256_loadu_pd(cell[lane] + k)), _mm256_loadu_pd(cell[lane + 2] + k), 1)
+    vd first = TWO(0), second = TWO(1), third = TWO(4), fourth = TWO(5);
+    UNROLL for (int odd = 0; odd < 2; odd++) {
+        vd low = odd ? _mm512_unpackhi_pd(first, second) : _mm512_unpacklo_pd(first, second);
+        vd high = odd ? _mm512_unpackhi_pd(third, fourth) : _mm512_unpacklo_pd(third, fourth);
+        c[odd] = _mm512_shuffle_f64x2(low, high, 0x88), c[odd + 2] = _mm512_shuffle_f64x2(low, high, 0xdd);
+    }
 #elif W == 4
-    vd even = _mm256_loadu2_m128d(cell[2] + k, cell[0] + k);
-    vd odd = _mm256_loadu2_m128d(cell[3] + k, cell[1] + k);
-    *first = _mm256_unpacklo_pd(even, odd), *second = _mm256_unpackhi_pd(even, odd);
+    UNROLL for (int j = 0; j < 4; j += 2) {
+        vd even = _mm256_loadu2_m128d(cell[2] + k + j, cell[0] + k + j);
+        vd odd = _mm256_loadu2_m128d(cell[3] + k + j, cell[1] + k + j);
+        c[j] = _mm256_unpacklo_pd(even, odd), c[j + 1] = _mm256_unpackhi_pd(even, odd);
+    }
 #else
-    *first = (vd){cell[0][k], cell[1][k]}, *second = (vd){cell[0][k + 1], cell[1][k + 1]};
+    UNROLL for (int j = 0; j < 4; j++) c[j] = (vd){cell[0][k + j], cell[1][k + j]};
 #endif
 }
 
-static int piecewise(const double *u, double *out, size_t count, double offset, double scale,
-                     const bp_cells *table)
+static __attribute__((noinline, cold)) vd mend_singly(vd x, const double *u, size_t count,
+                                                      double (*singly)(const void *, double), const void *map)
+{
+    EACH_LANE if ((size_t)lane < count && isnan(x[lane])) x[lane] = singly(map, u[lane]);
+    return x;
+}
+
+static void piecewise(const double *u, double *out, size_t count, double offset, double scale,
+                      const bp_cells *table, double (*singly)(const void *, double), const void *map)
 {
     enum { STRETCH = 128 };
     const double density = table->cells / (2 * table->reach), middle = (table->cells + 1) / 2.0;
-    uint64_t start[STRETCH];
-    unsigned missed = 0;
+    const double *starts[STRETCH] __attribute__((aligned(64)));
+    double within[STRETCH] __attribute__((aligned(64)));
     for (size_t done = 0; done < count; done += STRETCH, u += STRETCH, out += STRETCH) {
         size_t now = count - done < STRETCH ? count - done : STRETCH;
         EACH_VECTOR(i, now) {
@@ -69,21 +90,23 @@ static int piecewise(const double *u, double *out, size_t count, double offset, 
             mask inside = BELOW(magnitude(at), splat(table->reach));
             vd place = choose(inside, fused(at, splat(density), splat(middle)), splat(0.0));
             vd rounded = place + ROUNDER;
-            store(out + i, fused(at, splat(density), middle - (rounded - ROUNDER)));
-            store_bits(start + i, ((vu)rounded & 0xffffffffu) * BP_CELL_TERMS);
+            store(within + i, fused(at, splat(density), middle - (rounded - ROUNDER)));
+            vu start = ((vu)rounded & 0xffffffffu) * sizeof(double[BP_CELL_TERMS]);
+            start += (uintptr_t)table->coefficients;
+            memcpy(starts + i, &start, sizeof start);
         }
         EACH_VECTOR(i, now) {
-            const double *cell[W];
-            EACH_LANE cell[lane] = table->coefficients + start[i + lane];
-            vd t = load(out + i), square = t * t, sum = {0}, low, high;
-            UNROLL for (int k = BP_CELL_TERMS - 2; k >= 0; k -= 2) {
-                fetch_pair(cell, k, &low, &high);
-                low = fused(high, t, low);
-                sum = k == BP_CELL_TERMS - 2 ? low : fused(sum, square, low);
+            const double *const *cell = starts + i;
+            vd t = load(within + i), square = t * t, sum = {0}, c[4];
+            UNROLL for (int k = BP_CELL_TERMS - 4; k >= 0; k -= 4) {
+                fetch_four(cell, k, c);
+                vd cubic = fused(fused(c[3], t, c[2]), square, fused(c[1], t, c[0]));
+                sum = k == BP_CELL_TERMS - 4 ? cubic : fused(sum, square * square, cubic);
             }
-            missed |= lanes(UNORDERED(sum, sum));
-            store(out + i, offset + scale * sum);
+            vd x = offset + scale * sum;
+            if (__builtin_expect(lanes(UNORDERED(sum, sum)), 0))
+                x = mend_singly(x, u + i, count - done - i, singly, map);
+            store(out + i, x);
         }
     }
-    return missed != 0;
 }

@@ -16,6 +16,9 @@ INLINE vd truth(mask m) { return choose(m, splat(1.0), splat(0.0)); }
 #define UNARY(op, result) \
     case op: LOOP(load(left + i), a, result) break;
 
+#define GANGED(op, function) \
+    case op: EACH_GANG(count, vd x[n]; ALL(x[k] = load(AT(left))); function(x, n); ALL(store(AT(out), x[k]))) break;
+
 #define BINARY(op, result)                                                          \
     case op:                                                                        \
         if (step->a < 0) { vd fixed = splat(*left); LOOP(fixed, load(right + i), result) }       \
@@ -39,11 +42,11 @@ static void run(const bp_instruction *code, size_t length, double *rows, size_t 
         UNARY(OP_SIGN, keep_nan(a, a, truth(BELOW(splat(0.0), a)) - truth(BELOW(a, splat(0.0)))))
         UNARY(OP_FLOOR, round_down(a))
         UNARY(OP_SQUARE, a * a)
-        UNARY(OP_SQRT, square_root(a))
-        UNARY(OP_EXP, exp_of(a))
-        UNARY(OP_LOG, log_of(a))
-        UNARY(OP_ASIN, asin_of(a))
-        UNARY(OP_ACOS, acos_of(a))
+        GANGED(OP_SQRT, root_of)
+        GANGED(OP_EXP, exp_of)
+        GANGED(OP_LOG, log_of)
+        GANGED(OP_ASIN, asin_of)
+        GANGED(OP_ACOS, acos_of)
         BINARY(OP_ADD, a + b)
         BINARY(OP_SUB, a - b)
         BINARY(OP_MUL, a * b)

@@ -1,5 +1,5 @@
 /* From a row of responses to sums and failure flags. */
-#include "simd.h"
+#include "elementary.h"
 
 INLINE void add_powers(vd sums[4], vd d, vd weight, int weighted)
 {
@@ -39,26 +39,6 @@ static void power_sums(const double *y, const double *weight, size_t count, doub
         power_sums_of(y, NULL, count, centre, scale, sums, 0);
 }
 
-/* sqrt(x) - centre without the divider: an estimate of 1/sqrt(x), mended by the series of
- * 1/sqrt(1 - miss) to within an ulp of the root. NaN at 0 and outside the estimate's range. */
-INLINE vd root_beyond(vd x, vd centre)
-{
-#if W == 2
-    return root(x) - centre;
-#else
-#if W == 8
-    vd estimate = _mm512_rsqrt14_pd(x);
-#else
-    __m128 single = _mm256_cvtpd_ps(x); /* times 0, so that an overflow here gives NaN */
-    vd estimate = _mm256_cvtps_pd(_mm_fmadd_ps(single, _mm_setzero_ps(), _mm_rsqrt_ps(single)));
-#endif
-    vd value = x * estimate, miss = fused(-value, estimate, splat(1.0));
-    vd series = W == 8 ? splat(5. / 16) : fused(miss, splat(35. / 128), splat(5. / 16));
-    series = fused(miss, fused(miss, series, splat(3. / 8)), splat(0.5));
-    return fused(value * miss, series, value - centre);
-#endif
-}
-
 /* As `total`, by halves where that is shorter. */
 INLINE double folded(vd v)
 {
@@ -72,20 +52,14 @@ INLINE double folded(vd v)
 INLINE void final_sums_of(const double *row, vd gain, vd offset, int rooted, const double *weight,
                           size_t count, vd centre, double out[4])
 {
-    /* The divider takes a share of the roots, and works while the multipliers take the rest. */
-    enum { TURN = 4, BY_DIVIDER = W == 8 ? 4 : 2 };
-    vd sums[4] = {{0}};
-    size_t i = 0;
-#define ADD_FINAL(at, divider)                                                                    \
-    {                                                                                             \
-        vd x = fused(load(row + (at)), gain, offset);                                             \
-        vd d = !rooted ? x - centre : divider ? root(x) - centre : root_beyond(x, centre);        \
-        add_powers(sums, d, load(weight + (at)), 1);                                              \
-    }
-    for (; i + TURN * W <= count; i += TURN * W)
-        UNROLL for (int k = 0; k < TURN; k++) ADD_FINAL(i + k * W, k % BY_DIVIDER == 0)
-    for (; i < count; i += W) ADD_FINAL(i, 1)
-    UNROLL for (int k = 0; k < 4; k++) out[k] = folded(sums[k]);
+    vd sums[2][4] = {{{0}}};
+    EACH_GANG(count, {
+        vd d[n];
+        ALL(d[k] = fused(load(AT(row)), gain, offset));
+        if (rooted) rough_root(d, n, W == 8 ? n / 4 : W == 4 ? n / 2 : n);
+        ALL(add_powers(sums[k % 2], d[k] - centre, load(AT(weight)), 1));
+    })
+    UNROLL for (int k = 0; k < 4; k++) out[k] = folded(sums[0][k] + sums[1][k]);
 }
 
 static void final_sums(const double *row, double gain, double offset, int rooted,

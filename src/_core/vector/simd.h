@@ -90,17 +90,39 @@ INLINE vu low_product(vu a, vu b) { return (a & 0xffffffffu) * (b & 0xffffffffu)
 
 #define ALL_LANES ((1u << W) - 1)
 
-/* c[0] + c[1]*x + ..., as two interleaved chains so that neither waits for the other. */
-INLINE vd polynomial(vd x, const double *c, const int terms)
+INLINE int none_set(vu x)
 {
-    vd square = x * x;
-    vd even = splat(c[(terms - 1) & ~1]), odd = splat(c[(terms - 2) | 1]);
-    UNROLL for (int k = ((terms - 1) & ~1) - 2; k >= 0; k -= 2)
-        even = fused(even, square, splat(c[k]));
-    UNROLL for (int k = ((terms - 2) | 1) - 2; k >= 0; k -= 2)
-        odd = fused(odd, square, splat(c[k]));
-    return fused(odd, x, even);
+#if W == 8
+    return !_mm512_test_epi64_mask((__m512i)x, (__m512i)x);
+#elif W == 4
+    return _mm256_testz_si256((__m256i)x, (__m256i)x);
+#else
+    return !(x[0] | x[1]);
+#endif
 }
-#define POLYNOMIAL(x, c) polynomial(x, c, sizeof c / sizeof c[0])
+
+/* An elementary function is a long chain of dependent steps, and the processor looks too few steps
+ * ahead to overlap one vector's chain with the next. So such functions work on a "gang", an array
+ * of n <= GANG vectors, and ALL takes one step for each vector k of it. n is always a constant. */
+#define GANG 4
+#define ALL(...) UNROLL for (int k = 0; k < n; k++) __VA_ARGS__
+
+/* Runs `body` for the gangs of a row; each starts at `i`, and AT(row) is its vector k there. */
+#define EACH_GANG(count, ...)                                                       \
+    {                                                                               \
+        size_t i = 0;                                                               \
+        for (; i + GANG * W <= (count); i += GANG * W) { enum { n = GANG }; __VA_ARGS__; } \
+        for (; i < (count); i += W) { enum { n = 1 }; __VA_ARGS__; }                \
+    }
+#define AT(row) ((row) + i + k * W)
+
+/* sum = c[0] + c[1]*x + ... */
+INLINE void polynomial(vd *sum, const vd *x, const int n, const double *c, const int terms)
+{
+    ALL(sum[k] = splat(c[terms - 1]));
+    UNROLL for (int term = terms - 2; term >= 0; term--)
+        ALL(sum[k] = fused(sum[k], x[k], splat(c[term])));
+}
+#define POLYNOMIAL(sum, x, c) polynomial(sum, x, n, c, sizeof c / sizeof c[0])
 
 #endif
