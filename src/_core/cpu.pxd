@@ -35,6 +35,9 @@ cdef extern from "vector/kernels.h" nogil:
         int cells
         double reach
 
+    ctypedef struct Ending "bp_ending":
+        double gain, offset, weight
+
     ctypedef struct TypeIV "bp_type_iv":
         double z, half_slope, power, frequency, end, span
 
@@ -56,8 +59,8 @@ cdef extern from "vector/kernels.h" nogil:
         void (*accumulate)(const double*, double*, size_t, double) noexcept nogil
         void (*power_sums)(const double*, const double*, size_t, double, double,
                            double*) noexcept nogil
-        void (*final_sums)(const double*, double, double, int, const double*, size_t, double,
-                           double*) noexcept nogil
+        void (*final_sums)(const double*, const double*, size_t, const Ending*, size_t, int,
+                           double, double*) noexcept nogil
         double (*cross_sum)(const double**, const double*, size_t, const double*,
                             const double*) noexcept nogil
         size_t (*beyond)(const double*, size_t, double, double, uint64_t*) noexcept nogil

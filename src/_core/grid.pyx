@@ -5,7 +5,7 @@ import numpy as np
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from betapoint._core.cpu cimport OP_ADD, OP_MUL, OP_SQRT, OP_SUB, kernels
+from betapoint._core.cpu cimport BP_PAD, OP_ADD, OP_MUL, OP_SQRT, OP_SUB, Ending, kernels
 from betapoint._core.evaluator cimport Evaluator, require
 from betapoint._core.moments cimport Moments, Sums
 from betapoint._core.program cimport borrowed
@@ -18,6 +18,9 @@ cdef extern from *:
 
 # An operation on a scalar, as a share of one on a block's row.
 cdef double SCALAR_COST = 0.05
+
+cdef enum:
+    MOST_ENDINGS = 81  # blocks that are summed in one call
 
 
 cdef const Instruction* code_of(const int[:, ::1] code):
@@ -36,7 +39,7 @@ cdef class Grid:
         self.scalar_code, self.scalar_start = code_of(on_scalars[0]), on_scalars[1]
         self.row_code, self.row_start = code_of(on_rows[0]), on_rows[1]
         require(min(len(levels), MOST_AXES), len(weights))
-        self.pattern = Rows(inner + 1, self.block)
+        self.pattern = Rows(inner + 1, (self.block // (2 * BP_PAD) + 1) * 2 * BP_PAD)
         cdef double* row = self.pattern.data
         cdef double* weight = row + self.inner * self.pattern.stride
         weight[0] = 1
@@ -78,70 +81,91 @@ cdef class Odometer:
 
     cdef Grid grid
     cdef Rows rows, scalars
-    cdef int digit[MOST_AXES]
+    cdef int digit[MOST_AXES + 1]  # one more, for the turn after the last block
     cdef double weight[MOST_AXES + 1]  # weight[k] is that of the outer axes from k on
     cdef Py_ssize_t turned
 
     def __init__(self, Grid grid, long long block):
         cdef Py_ssize_t k
-        self.grid, self.turned = grid, grid.outer + 1
-        self.rows, self.scalars = Rows(grid.row_count, grid.block), Rows(1, len(grid.scalars))
+        self.grid = grid
+        self.rows = Rows(grid.row_count, grid.pattern.stride)
+        self.scalars = Rows(1, len(grid.scalars))
         memcpy(self.rows.data + grid.outputs * self.rows.stride, grid.pattern.data,
                grid.inner * self.rows.stride * sizeof(double))
         for k in range(grid.scalars.shape[0]):
             self.scalars.data[k] = grid.scalars[k]
-        for k in range(grid.outer):
+        self.weight[grid.outer] = 1
+        self.seek(block)
+
+    cdef void seek(self, long long block) noexcept nogil:
+        cdef Py_ssize_t k
+        self.turned = self.grid.outer + 1
+        for k in range(self.grid.outer):
             self.digit[k] = block % 3
             block //= 3
-        self.weight[grid.outer] = 1
 
-    cdef inline void evaluate(self) noexcept nogil:
-        """Bring everything up to date but for the grid's ending."""
+    cdef inline void evaluate_scalars(self) noexcept nogil:
         cdef double* value = self.scalars.data
         cdef double a, b
-        cdef const Instruction* step
-        cdef Py_ssize_t k
+        cdef Py_ssize_t k, inner = self.grid.inner
         for k in range(min(self.turned, self.grid.outer) - 1, -1, -1):
-            value[k] = self.grid.levels[self.grid.inner + k, self.digit[k]]
-            self.weight[k] = (
-                self.weight[k + 1] * self.grid.weights[self.grid.inner + k, self.digit[k]]
-            )
-        for k in range(self.grid.scalar_start[self.turned], self.grid.scalar_start[0]):
-            step = self.grid.scalar_code + k
+            value[k] = self.grid.levels[inner + k, self.digit[k]]
+            self.weight[k] = self.weight[k + 1] * self.grid.weights[inner + k, self.digit[k]]
+        cdef const Instruction* step = self.grid.scalar_code + self.grid.scalar_start[self.turned]
+        cdef const Instruction* end = self.grid.scalar_code + self.grid.scalar_start[0]
+        while step < end:
             a, b = value[step.a], value[step.b]
             value[step.out] = (a + b if step.op == OP_ADD else a * b if step.op == OP_MUL
                                else apply(step.op, a, b, value[step.c]))
+            step += 1
+
+    cdef inline void evaluate(self) noexcept nogil:
+        """Bring everything up to date but for the grid's ending."""
+        self.evaluate_scalars()
         self.run(self.grid.row_start[self.turned], self.grid.ending)
 
     cdef inline void run(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         if start < stop:
             kernels().run(self.grid.row_code + start, stop - start, self.rows.data,
-                          self.rows.stride, self.scalars.data, self.grid.block, borrowed())
+                          self.rows.stride, self.scalars.data, self.rows.stride, borrowed())
 
-    cdef inline bint end_in(self, Sums* s, const double* weight) noexcept nogil:
-        """Do the ending and the sums in one pass. If that will not do, it changes nothing."""
+    cdef inline Ending ending(self) noexcept nogil:
         cdef const Instruction* step = self.grid.affine
-        cdef double gain = 1, offset = 0, factor = self.weight[0]
+        cdef double scalar = 0 if step == NULL else self.scalars.data[~min(step.a, step.b)]
+        if step == NULL or step.op == OP_ADD:
+            return Ending(1, scalar, self.weight[0])
+        if step.op == OP_MUL:
+            return Ending(scalar, 0, self.weight[0])
+        if step.a < 0:
+            return Ending(-1, scalar, self.weight[0])
+        return Ending(1, -scalar, self.weight[0])
+
+    cdef Py_ssize_t end_in(self, Sums* s, const double* weight, long long most) noexcept nogil:
+        """Do the ending and the sums in one pass, for this block and those next ones that differ
+        only in their endings. Returns how many that was, and is then at the block after them. If
+        that pass will not do, it returns minus their number, and has added nothing."""
+        cdef Ending endings[MOST_ENDINGS]
         cdef double sums[4]
-        cdef int k
-        # Its fourth powers are not scaled. An empty `s` has the scale 0.
-        if not 1e-40 < s.scale < 1e40:
-            return False
-        if step != NULL:
-            offset = self.scalars.data[~min(step.a, step.b)]
-            if step.op == OP_MUL:
-                gain, offset = offset, 0
-            elif step.op == OP_SUB:
-                gain, offset = (-1, offset) if step.a < 0 else (1, -offset)
-        kernels().final_sums(self.rows.data + self.grid.source * self.rows.stride, gain, offset,
-                             self.grid.rooted, weight, self.grid.block, s.centre, sums)
+        cdef double factor = 1
+        cdef Py_ssize_t count = 0, k
+        while True:
+            endings[count] = self.ending()
+            count += 1
+            self.advance()
+            if (count == min(most, MOST_ENDINGS)
+                    or self.grid.row_start[self.turned] < self.grid.ending):
+                break
+            self.evaluate_scalars()
+        kernels().final_sums(self.rows.data + self.grid.source * self.rows.stride, weight,
+                             self.rows.stride, endings, count, self.grid.rooted, s.centre, sums)
         if not sums[3] * (s.scale * s.scale) * (s.scale * s.scale) < 1e200:
-            return False
-        s.power[0] += factor
+            return -count
+        for k in range(count):
+            s.power[0] += endings[k].weight
         for k in range(4):
             factor *= s.scale
             s.power[k + 1] += factor * sums[k]
-        return True
+        return count
 
     cdef inline void advance(self) noexcept nogil:
         cdef Py_ssize_t k = 0
@@ -234,7 +258,7 @@ def sweep(Grid grid, Transform transform, paired, Evaluator evaluator, blocks):
     cdef Odometer place = Odometer(grid, blocks.start)
     cdef Py_ssize_t count = grid.block, stride = place.rows.stride, responses = evaluator.responses
     cdef Py_ssize_t watched = 0, invalid = 0, j
-    cdef long long done = 0, wanted = len(blocks)
+    cdef long long start = blocks.start, wanted = len(blocks), done = 0, careful_until = 1
     cdef double* y = place.rows.data
     cdef double* x = NULL
     cdef const double* weight = grid.pattern.data + grid.inner * stride
@@ -253,11 +277,16 @@ def sweep(Grid grid, Transform transform, paired, Evaluator evaluator, blocks):
     cdef double[::1] first = np.empty(responses)
     cdef bint alone = transform is None and responses == 1
     with nogil:
-        for done in range(wanted):
-            if done:
-                place.advance()
+        while done < wanted:
             place.evaluate()
-            if alone and place.end_in(moments.sums, weight):
+            # The one pass needs a centre, and does not scale its fourth powers.
+            if alone and done >= careful_until and 1e-40 < moments.sums.scale < 1e40:
+                j = place.end_in(moments.sums, weight, wanted - done)
+                if j > 0:
+                    done += j
+                else:
+                    careful_until = done - j
+                    place.seek(start + done)
                 continue
             place.run(grid.ending, grid.row_start[0])
             if transform is not None:
@@ -273,13 +302,15 @@ def sweep(Grid grid, Transform transform, paired, Evaluator evaluator, blocks):
                 moments.add(responses + j, x + j * stride, count, weight, 1, place.weight[0])
             if products is not None:
                 products.add(y, stride, count, weight, place.weight[0], moments)
+            place.advance()
+            done += 1
     if transform is None:
-        evaluator.meter.charge((done + 1) * count)
+        evaluator.meter.charge((done + (invalid > 0)) * count)
     if invalid:
         lost = ~np.isfinite(np.asarray(<double[:responses, :stride]>y)[:, :count])
         evaluator.meter.invalid += lost.any(axis=0).sum()
         point, response = np.argwhere(lost.T)[0].tolist()
-        return Sweep(moments, None, None, ((blocks.start + done) * count + point, response))
+        return Sweep(moments, None, None, ((start + done) * count + point, response))
     correlation = None if products is None else products.correlation(moments)
     return Sweep(moments, list(first), correlation, None)
 

@@ -38,7 +38,7 @@ cdef void combine(Sums* s, Sums other) noexcept nogil:
 
 cdef Py_ssize_t add_singly(Sums* s, const double* y, Py_ssize_t count, const double* weight,
                            double factor) noexcept nogil:
-    """The careful way: for a first row, and for one with values that are not finite or huge."""
+    """The careful way: for a row with values that are not finite, or of very different sizes."""
     cdef Sums row = Sums(0, 1, [0, 0, 0, 0, 0])
     cdef Py_ssize_t i, k, finite = 0
     cdef double largest = 1e-290, term
@@ -77,7 +77,14 @@ cdef class Moments:
         cdef Sums* s = self.sums + response
         cdef double sums[4]
         cdef int k
-        if s.power[0] != 0:
+        cdef bint started = s.power[0] != 0
+        if s.power[0] == 0 and 1e-290 < fabs(y[0]) < 1e290:
+            # A first row's mean is the centre for all that follow.
+            s.scale = ldexp(1, -ilogb(y[0]))
+            kernels().power_sums(y, NULL, count, y[0], s.scale, sums)
+            s.centre = y[0] + sums[0] / count / s.scale
+            started = sums[3] < 1e40
+        if started:
             kernels().power_sums(y, weight, count, s.centre, s.scale, sums)
             if sums[3] < 1e200:
                 s.power[0] += factor * total

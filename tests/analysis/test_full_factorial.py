@@ -2,6 +2,7 @@ import json
 import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import cases
 import numpy as np
@@ -17,7 +18,8 @@ from betapoint.runner.run import Run, check_options
 @pytest.fixture(autouse=True)
 def whole_grid(monkeypatch):
     """These tests are of the grid itself, so nothing is taken by parts; see test_separation.py."""
-    monkeypatch.setattr("betapoint.analysis.separation.execute.effort", lambda steps: math.inf)
+    never = SimpleNamespace(effort=math.inf)
+    monkeypatch.setattr("betapoint.analysis.grid_layout.Separated", lambda *given: never)
 
 
 def four(item):

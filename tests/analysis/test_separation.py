@@ -75,7 +75,7 @@ def test_random_formulas(seed):
     ids=["ring", "shared inside", "two multipliers", "a large part"],
 )
 def test_shared_variables(formula, most, monkeypatch):
-    monkeypatch.setattr("betapoint.analysis.separation.execute._START_UP", 0)
+    monkeypatch.setattr("betapoint.analysis.separation.plan._START_UP", 0)
     problem = problem_of(formula, 12)
     result = bp.full_factorial(problem)
     assert four(result) == pytest.approx(whole_grid(problem), rel=1e-11)

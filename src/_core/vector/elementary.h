@@ -71,27 +71,33 @@ INLINE void root_of(vd *x, const int n)
     root_of_positive(x, n);
 }
 
-/* As root_of_positive in fewer steps, but without exact squares: an estimate of 1/sqrt(x), mended
- * by the series of 1/sqrt(1 - miss). NaN at 0 and outside the estimate's range. The divider takes
- * the first `divided` vectors, and works while the multipliers take the rest. */
-INLINE void rough_root(vd *x, const int n, const int divided)
-{
-    vd miss[GANG] = {{0}}, series[GANG];
+/* A root within 2 ulp in fewer steps: an estimate of 1/sqrt(x), mended by the series of
+ * 1/sqrt(1 - miss). NaN at 0 and outside the estimate's range.
+ * The divider takes the first `divided` vectors, and works while the multipliers take the rest.
+ * It comes in two halves, so that other work can fill the wait between them. */
 #define OTHERS(...) UNROLL for (int k = divided; k < n; k++) __VA_ARGS__
+
+INLINE void begin_root(vd *x, vd *estimate, const int n, const int divided)
+{
 #if W == 8
-    OTHERS(miss[k] = _mm512_rsqrt14_pd(x[k]));
+    OTHERS(estimate[k] = _mm512_rsqrt14_pd(x[k]));
 #elif W == 4
     OTHERS({
         __m128 single = _mm256_cvtpd_ps(x[k]); /* times 0, so that an overflow here gives NaN */
-        miss[k] = _mm256_cvtps_pd(_mm_fmadd_ps(single, _mm_setzero_ps(), _mm_rsqrt_ps(single)));
+        estimate[k] = _mm256_cvtps_pd(_mm_fmadd_ps(single, _mm_setzero_ps(), _mm_rsqrt_ps(single)));
     });
 #endif
-    ALL(x[k] = k < divided ? root(x[k]) : x[k] * miss[k]);
-    OTHERS(miss[k] = fused(-x[k], miss[k], splat(1.0)));
-    OTHERS(series[k] = W == 8 ? splat(5. / 16) : fused(miss[k], splat(35. / 128), splat(5. / 16)));
-    OTHERS(series[k] = fused(miss[k], series[k], splat(3. / 8)));
-    OTHERS(series[k] = fused(miss[k], series[k], splat(0.5)), miss[k] *= x[k]);
-    OTHERS(x[k] = fused(miss[k], series[k], x[k]));
+    ALL(x[k] = k < divided ? root(x[k]) : x[k] * estimate[k]);
+}
+
+/* Leaves the root less `centre` in x. */
+INLINE void finish_root(vd *x, vd *estimate, const int n, const int divided, vd centre)
+{
+    static const double series[] = {1, 1. / 2, 3. / 8, 5. / 16, 35. / 128};
+    vd factor[GANG];
+    OTHERS(estimate[k] = fused(-x[k], estimate[k], splat(1.0)));
+    polynomial(factor + divided, estimate + divided, n - divided, series, W == 8 ? 4 : 5);
+    ALL(x[k] = k < divided ? x[k] - centre : fused(x[k], factor[k], -centre));
 }
 
 INLINE void exp_of_moderate(vd *x, const int n)

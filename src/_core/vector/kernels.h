@@ -52,6 +52,9 @@ typedef struct {
     double reach;
 } bp_cells;
 
+/* The values gain*row + offset, with a further weight. */
+typedef struct { double gain, offset, weight; } bp_ending;
+
 /* A tail of Pearson's type IV, in the terms of pearson_iv.pyx. */
 #define BP_TYPE_IV_NODES 32
 typedef struct { double z, half_slope, power, frequency, end, span; } bp_type_iv;
@@ -85,10 +88,11 @@ typedef struct {
     /* sums[k] = sum of weight * d^(k + 1) with d = (y - centre)*scale; weight may be NULL. */
     void (*power_sums)(const double *y, const double *weight, size_t count, double centre,
                        double scale, double sums[4]);
-    /* As power_sums with scale 1, for y = gain*row + offset or its square root, which is never
-     * stored. The padding must have weight 0. Where it cannot cope, the sums are not finite. */
-    void (*final_sums)(const double *row, double gain, double offset, int rooted,
-                       const double *weight, size_t count, double centre, double sums[4]);
+    /* As power_sums with scale 1, added up over several endings of one row, or over their square
+     * roots, which are never stored. `count` is a multiple of 2*BP_PAD. Where it cannot cope, the
+     * sums are not finite. */
+    void (*final_sums)(const double *row, const double *weight, size_t count, const bp_ending *,
+                       size_t endings, int rooted, double centre, double sums[4]);
     /* The sum of weight * d[0]*d[1], with d[k] = (y[k] - centre[k])*scale[k]. */
     double (*cross_sum)(const double *const y[2], const double *weight, size_t count,
                         const double centre[2], const double scale[2]);

@@ -59,10 +59,11 @@ static void normals(bp_generator *generator, double *out, size_t count)
             store(words + at, (vd)next_bits(&s));
         })
         EACH_GANG(half, {
-            vd radius[n], exponent[n];
+            vd radius[n], exponent[n], estimate[n];
             ALL((radius[k] = load(AT(out)), exponent[k] = load(AT(exponents))));
             finish_minus_log(radius, exponent, n);
-            rough_root(radius, n, W == 8 ? 0 : n);
+            begin_root(radius, estimate, n, W == 8 ? 0 : n);
+            finish_root(radius, estimate, n, W == 8 ? 0 : n, splat(0.0));
             ALL(store(AT(out), radius[k]));
         })
         EACH_GANG(half, {

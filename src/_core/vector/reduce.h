@@ -39,37 +39,42 @@ static void power_sums(const double *y, const double *weight, size_t count, doub
         power_sums_of(y, NULL, count, centre, scale, sums, 0);
 }
 
-/* As `total`, by halves where that is shorter. */
-INLINE double folded(vd v)
+/* A gang's sums are taken while the next one's roots are on their way. */
+INLINE void final_sums_of(const double *row, const double *weight, size_t count, const bp_ending *ending,
+                          size_t endings, int rooted, int gained, vd centre, double out[4])
 {
-#if W == 8
-    return _mm512_reduce_add_pd(v);
-#else
-    return total(v);
-#endif
+    enum { n = GANG, DIVIDED = W == 8 ? 0 : W == 4 ? n / 2 : n, STEP = n * W };
+    vd totals[4] = {{0}};
+    for (const bp_ending *last = ending + endings; ending < last; ending++) {
+        const vd gain = splat(ending->gain), offset = splat(ending->offset);
+        vd sums[2][4] = {{{0}}}, d[n], next[n], estimate[n];
+#define BEGIN(x) \
+    ALL(x[k] = gained ? fused(load(AT(row)), gain, offset) : load(AT(row)) + offset); \
+    if (rooted) begin_root(x, estimate, n, DIVIDED);
+#define FINISH(x) if (rooted) finish_root(x, estimate, n, DIVIDED, centre); else ALL(x[k] -= centre);
+#define ADD_LAST ALL(add_powers(sums[k % 2], d[k], load(AT(weight) - STEP), 1));
+        size_t i = 0;
+        BEGIN(d) FINISH(d)
+        for (i = STEP; i < count; i += STEP) {
+            BEGIN(next) ADD_LAST FINISH(next)
+            ALL(d[k] = next[k]);
+        }
+        ADD_LAST
+        UNROLL for (int k = 0; k < 4; k++)
+            totals[k] = fused(sums[0][k] + sums[1][k], splat(ending->weight), totals[k]);
+    }
+    UNROLL for (int k = 0; k < 4; k++) out[k] = total(totals[k]);
 }
 
-INLINE void final_sums_of(const double *row, vd gain, vd offset, int rooted, const double *weight,
-                          size_t count, vd centre, double out[4])
+static void final_sums(const double *row, const double *weight, size_t count, const bp_ending *ending,
+                       size_t endings, int rooted, double centre, double sums[4])
 {
-    vd sums[2][4] = {{{0}}};
-    EACH_GANG(count, {
-        vd d[n];
-        ALL(d[k] = fused(load(AT(row)), gain, offset));
-        if (rooted) rough_root(d, n, W == 8 ? n / 4 : W == 4 ? n / 2 : n);
-        ALL(add_powers(sums[k % 2], d[k] - centre, load(AT(weight)), 1));
-    })
-    UNROLL for (int k = 0; k < 4; k++) out[k] = folded(sums[0][k] + sums[1][k]);
-}
-
-static void final_sums(const double *row, double gain, double offset, int rooted,
-                       const double *weight, size_t count, double centre, double sums[4])
-{
-    count = (count + BP_PAD - 1) / BP_PAD * BP_PAD;
-    if (rooted)
-        final_sums_of(row, splat(gain), splat(offset), 1, weight, count, splat(centre), sums);
-    else
-        final_sums_of(row, splat(gain), splat(offset), 0, weight, count, splat(centre), sums);
+    int gained = 0;
+    for (size_t k = 0; k < endings; k++) gained |= ending[k].gain != 1;
+#define FINAL_SUMS(...) final_sums_of(row, weight, count, ending, endings, __VA_ARGS__, splat(centre), sums)
+    if (!rooted) FINAL_SUMS(0, 1);
+    else if (gained) FINAL_SUMS(1, 1);
+    else FINAL_SUMS(1, 0);
 }
 
 static double cross_sum(const double *const y[2], const double *weight, size_t count,

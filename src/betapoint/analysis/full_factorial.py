@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -17,19 +17,17 @@ from betapoint._types import Array
 from betapoint.analysis import three_point
 from betapoint.analysis.from_moments import findings
 from betapoint.analysis.grid_code import Code, compile_grid
+from betapoint.analysis.grid_layout import INNER, layout_of
 from betapoint.analysis.separation.separated import Separated
 from betapoint.analysis.three_point import Rule
 from betapoint.capacity import GRID_AXES
 from betapoint.errors import ConvergenceError, ProblemError, listing
 from betapoint.model.graph import Graph, plain_evaluator
 from betapoint.model.problem import Problem
-from betapoint.model.responses import Model
-from betapoint.model.shapes import NORMAL
 from betapoint.model.space import Instance
 from betapoint.results import ResponseResult, Result
 from betapoint.runner.run import Options, Run
 
-_INNER = 6  # axes in a block: a few rows of 729 values fit in the first-level cache
 _CHUNK_WORK = 2**24  # additions: a millisecond or two
 
 
@@ -71,45 +69,14 @@ class Factorial:
 
     def __init__(self, run: Run, instance: Instance, rule: str) -> None:
         self._run, self._instance, self._model = run, instance, run.problem._model
-        marginals, names = instance.marginals, self._model.variables
-        used = self._model.used.tolist()
-        self._axes = [i for i, marginal in enumerate(marginals) if used[i] and marginal.scale]
-        groups = three_point.groups_among(instance.space.groups, self._axes)
-        correlated = {i for group in groups for i in group.members}
-        for i in sorted(correlated):
-            three_point.moments_of(names[i], marginals[i])
-        self._rules = [
-            three_point.STANDARD_NORMAL
-            if i in correlated
-            else three_point.rule_for(run, names[i], marginals[i], rule)
-            for i in self._axes
-        ]
-        # Correlated normals are sums of axes. Other correlated variables need the transform.
-        self._linear = [g for g in groups if all(marginals[i].shape is NORMAL for i in g.members)]
-        curved = [g for g in groups if any(marginals[i].shape is not NORMAL for i in g.members)]
-        self._mapped = [i for group in curved for i in group.members]
-        self._transform = None
-        # With a transform the model's own evaluator runs. One block repays no code of its own.
-        if curved or not self._model.explicit or len(self._axes) <= _INNER:
-            self._transform = three_point.transform_for(instance, curved)
-        self._separated, self._key = None, ("grid", rule)
-        if not self._transform and self._key not in instance.prepared:
-            graph, roots = self._graph
-            separated = Separated(graph, self._rules, roots)
-            self._separated = separated if separated.effort < 3 ** len(self._axes) else None
+        self._layout = layout_of(self._model, instance, rule)
+        self._axes = self._layout.axes
+        for key, sentence in self._layout.notes.items():
+            run.note(key, sentence)
         self._refuse_size()
 
-    @cached_property
-    def _graph(self) -> tuple[Graph, list[int]]:
-        """A graph on the axes, and its responses; or with a transform, its variables."""
-        graph, roots = self._inputs()
-        if not self._transform:
-            roots += map(graph.literal, self._instance.parameters.tolist())
-            roots = _copy_model(self._model, graph, roots)
-        return graph, roots
-
     def _refuse_size(self) -> None:
-        run, count, parts = self._run, len(self._axes), self._separated
+        run, count, parts = self._run, len(self._axes), self._layout.parts
         model = self._model
         kind = "compiled" if model.explicit else "costly" if model.costly else "vectorized"
         usual = GRID_AXES[kind]
@@ -131,44 +98,15 @@ class Factorial:
             "dimension_reduction, response_surface_moments, taylor or monte_carlo."
         )
 
-    def _inputs(self) -> tuple[Graph, list[int]]:
-        """A graph on the axes, and each variable's node: its value before the transform."""
-        graph, marginals = Graph(), self._instance.marginals
-        nodes = {i: graph.input(str(i)) for i in self._axes}
-        for members, correlation in self._linear:
-            axes = [nodes[i] for i in members]
-            for i, row in zip(members, np.linalg.cholesky(correlation), strict=True):
-                nodes[i] = graph.literal(float(marginals[i].mean))
-                for k in np.flatnonzero(row):
-                    factor = graph.literal(float(marginals[i].std * row[k]))
-                    nodes[i] = graph.apply("add", nodes[i], graph.apply("mul", factor, axes[k]))
-        return graph, [
-            nodes[i] if i in nodes else graph.literal(float(marginal.location))
-            for i, marginal in enumerate(marginals)
-        ]
-
     def _code(self) -> Code:
-        """A whole grid's code is kept, as the model's own tape is, for later calls."""
-        if self._transform or self._separated:
-            return self._compile()
-        prepared = self._instance.prepared
-        if self._key not in prepared:
-            prepared[self._key] = self._compile()
-        return prepared[self._key]
-
-    def _compile(self) -> Code:
-        (graph, roots), inner = self._graph, _INNER
-        if self._transform:
-            inner = int(math.log(self._run.evaluator(self._instance).capacity, 3))
-        else:
-            # A huge model may keep a row for most of its nodes.
-            inner -= (len(graph.ops) > 10_000) + (len(graph.ops) > 30_000)
-        return compile_grid(graph, self._rules, roots, min(inner, len(self._axes)))
+        if not self._layout.transform:
+            return self._layout.code()
+        return self._layout.code(int(math.log(self._run.evaluator(self._instance).capacity, 3)))
 
     def _chunks(self, code: Code, pairs: int) -> Iterator[range]:
         blocks = 3**code.grid.outer
         work = code.work + 4 * len(self._model.responses) + 2 * pairs
-        if self._transform:
+        if self._layout.transform:
             work += self._model.work + 3 * self._model.program.length
         count = math.ceil(work * blocks * code.grid.block / _CHUNK_WORK)
         # Equal shares for two or four threads.
@@ -179,11 +117,11 @@ class Factorial:
         """Each response's moments, and the correlations between those with limits. Without
         `correlations` those are left out where they take work of their own."""
         paired = sorted({limit.response for limit in self._run.problem._limits})
-        if self._separated:
-            rows = self._separated.moments(self._run, self._stream)
+        if self._layout.parts:
+            rows = self._layout.parts.moments(self._run, self._stream)
             broken = [j for j, row in enumerate(rows) if math.isnan(row[0])]
             if not broken:
-                return self._by_parts(self._separated, rows, paired if correlations else [])
+                return self._by_parts(self._layout.parts, rows, paired if correlations else [])
             # The whole grid can name the point, and can hold any units.
             if 3 ** len(self._axes) > min(3**18, self._run.remaining):
                 raise self._run.failure(
@@ -193,21 +131,12 @@ class Factorial:
                 )
         return self._swept(paired)
 
-    @property
-    def _centred(self) -> bool:
-        """The means are a point of the grid."""
-        return not self._mapped and all(
-            rule.levels[1] == self._instance.marginals[i].mean
-            or rule is three_point.STANDARD_NORMAL
-            for i, rule in zip(self._axes, self._rules, strict=True)
-        )
-
     def _by_parts(
         self, parts: Separated, rows: Sequence[Sequence[float]], paired: Sequence[int]
     ) -> tuple[list[ResponseResult], Array]:
         run, instance = self._run, self._instance
         nominal: Sequence[float | None] = [None] * len(rows)
-        if self._centred and run.remaining and np.isfinite(instance.means).all():
+        if self._layout.centred and run.remaining and np.isfinite(instance.means).all():
             nominal = run.evaluator(instance).value(instance.means).tolist()
         found = [three_point.response_of(y, *row) for y, row in zip(nominal, rows, strict=True)]
         self.warn_of_responses(found)
@@ -216,7 +145,7 @@ class Factorial:
 
     def _stream(self, graph: Graph, rules: Sequence[Rule], root: int) -> Sequence[float]:
         """The moments of one large part."""
-        code = compile_grid(graph, rules, [root], min(_INNER, len(rules)))
+        code = compile_grid(graph, rules, [root], min(INNER, len(rules)))
         program = Program(graph.tape(range(len(rules)), [], [root]))
         total = Moments(1)
         task = partial(_sweep_part, code.grid, program)
@@ -229,7 +158,7 @@ class Factorial:
 
     def _swept(self, paired: list[int]) -> tuple[list[ResponseResult], Array]:
         run, code, count = self._run, self._code(), len(self._model.responses)
-        task = partial(sweep, code.grid, self._transform, paired)
+        task = partial(sweep, code.grid, self._layout.transform, paired)
         chunks = self._chunks(code, math.comb(len(paired), 2))
         run.expect(3 ** len(self._axes))
         total: Sweep | None = None
@@ -243,11 +172,11 @@ class Factorial:
         assert total is not None
         summary = total.moments.summary()
         found = [
-            three_point.response_of(first if self._centred else None, *moments[1:])
+            three_point.response_of(first if self._layout.centred else None, *moments[1:])
             for first, moments in zip(total.first, summary, strict=False)
         ]
         self.warn_of_responses(found)
-        for i in self._mapped:
+        for i in self._layout.mapped:
             name, marginal = self._model.variables[i], self._instance.marginals[i]
             three_point.warn_if_distorted(run, name, marginal, summary[count + i][2:5])
         correlation = np.eye(count if paired else 0)
@@ -256,14 +185,14 @@ class Factorial:
         return found, correlation
 
     def _failure(self, code: Code, point: int, response: int) -> ConvergenceError:
-        graph, roots = self._inputs()
+        graph, roots = self._layout.inputs()
         visits = code.levels_at(point)
-        levels = np.array([rule.levels[visits[k]] for k, rule in enumerate(self._rules)])
+        levels = np.array([rule.levels[visits[k]] for k, rule in enumerate(self._layout.rules)])
         name, where = self._model.responses[response], "these constants"
         shown = np.flatnonzero(self._model.uses([name])[: len(roots)])
         if len(shown):
             x = plain_evaluator(Program(graph.tape(range(len(levels)), [], roots))).value(levels)
-            x = self._transform.at(x)[0] if self._transform else x
+            x = self._layout.transform.at(x)[0] if self._layout.transform else x
             where = listing((f"{self._model.variables[i]} = {x[i]:.8g}" for i in shown), 40)
         return self._run.failure(
             f"{name} has no finite value at {where}, and its moments need every point of the "
@@ -292,14 +221,3 @@ class Factorial:
 
 def _sweep_part(grid: Grid, program: Program, blocks: range) -> tuple[range, Sweep]:
     return blocks, sweep(grid, None, [], plain_evaluator(program), blocks)
-
-
-def _copy_model(model: Model, graph: Graph, inputs: Sequence[int]) -> list[int]:
-    """Copy a compiled model into `graph`, on these nodes for its variables and parameters."""
-    source, names = model.graph, model.variables + model.parameters
-    here = {model.nodes[name]: node for name, node in zip(names, inputs, strict=True)}
-    here |= {node: graph.literal(value) for node, value in source.literals.items()}
-    for node, operands in enumerate(source.operands):
-        if operands:
-            here[node] = graph.apply(source.ops[node], *[here[n] for n in operands])
-    return [here[model.nodes[name]] for name in model.responses]

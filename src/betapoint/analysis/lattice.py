@@ -43,7 +43,7 @@ class Lattice:
                 rule = three_point.STANDARD_NORMAL
                 self.centred &= marginals[i].shape is NORMAL
             else:
-                rule = three_point.rule_for(run, names[i], marginals[i], "mean_centred")
+                rule = three_point.rule_for(run.note, names[i], marginals[i], "mean_centred")
                 stds[axis] = marginals[i].std
             first = max((1, 0, 2), key=rule.weights.__getitem__)
             order = [first, *(k for k in range(3) if k != first)]

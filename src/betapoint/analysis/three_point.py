@@ -4,7 +4,7 @@ methods on their grid share."""
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -72,8 +72,8 @@ def moments_of(name: str, marginal: Marginal) -> ShapeMoments:
     return moments
 
 
-def rule_for(run: Run, name: str, marginal: Marginal, kind: str) -> Rule:
-    """A variable's rule of this kind; Gauss's, with a warning, if that would leave its support."""
+def rule_for(note: Callable[[str, str], None], name: str, marginal: Marginal, kind: str) -> Rule:
+    """A variable's rule of this kind; Gauss's, with a `note`, if that would leave its support."""
     mean, std, skewness, kurtosis, fifth = moments_of(name, marginal)
     way_out = 'Use rule = "mean_centred".'
     if kind == "mean_centred":
@@ -86,7 +86,7 @@ def rule_for(run: Run, name: str, marginal: Marginal, kind: str) -> Rule:
             return rule
         outside = rule.levels[0 if low <= shape.lower else 2]
         why = f"its mean-centred level {outside:.6g} is outside its support"
-        run.note(f"gauss {name}", f"{name} takes the Gauss rule, because {why}.")
+        note(f"gauss {name}", f"{name} takes the Gauss rule, because {why}.")
         way_out = f"It needs that rule because {why}. Use form or monte_carlo."
     if not math.isfinite(fifth):
         raise ProblemError(
@@ -98,11 +98,14 @@ def rule_for(run: Run, name: str, marginal: Marginal, kind: str) -> Rule:
 
 def groups_among(groups: Sequence[nataf.Group], variables: Sequence[int]) -> list[nataf.Group]:
     """The groups that are left when all other variables are taken out."""
+    if not groups:
+        return []
+    kept = set(variables)
     pairs = {
         (str(members[a]), str(members[b])): correlation[a, b]
         for members, correlation in groups
         for a, b in np.argwhere(np.triu(correlation, 1))
-        if members[a] in variables and members[b] in variables
+        if members[a] in kept and members[b] in kept
     }
     return nataf.find_groups(pairs, [str(i) for i in range(max(variables, default=0) + 1)])
 

@@ -34,6 +34,11 @@ class Graph:
         self.literals: dict[int, float] = {}
         self._known: dict[tuple[object, ...], int] = {}
 
+    def copy(self) -> Graph:
+        other = Graph()
+        vars(other).update({name: part.copy() for name, part in vars(self).items()})
+        return other
+
     def _node(self, op: str, operands: tuple[int, ...], identity: object) -> int:
         node = self._known.setdefault((op, identity), len(self.ops))
         if node == len(self.ops):

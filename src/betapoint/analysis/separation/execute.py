@@ -15,39 +15,21 @@ from betapoint._core.tape import OPERATIONS, fold
 from betapoint._types import Array
 from betapoint.analysis.separation import algebra
 from betapoint.analysis.separation.algebra import Four
-from betapoint.analysis.separation.plan import Held, Join, Leaf, Step
+from betapoint.analysis.separation.plan import MOST_STORED, Held, Join, Leaf, Plan
 from betapoint.analysis.three_point import Rule
 from betapoint.model.graph import Expression, Graph, plain_evaluator
 
-MOST_STORED = 10  # axes of a leaf whose grid is held in memory; a larger one is streamed
-_START_UP = 10**6  # the time to compile a streamed grid, in its points
 # Mean, std, skewness and kurtosis of a node whose graph has only these axes as inputs.
 Stream = Callable[[Graph, Sequence[Rule], int], Sequence[float]]
 
 
-def points(steps: Sequence[Step]) -> int:
-    """How many the leaves have, all together."""
-    return sum(3**step.axes for step in steps if isinstance(step, Leaf) and step.axes)
-
-
-def effort(steps: Sequence[Step]) -> int:
-    """The plan's time, in points of a streamed grid."""
-    total = 0
-    for step in steps:
-        if isinstance(step, Leaf) and step.axes > MOST_STORED:
-            total += 3**step.axes + 3 ** len(step.held) * _START_UP
-        elif isinstance(step, Leaf):
-            total += 20 * 3**step.axes
-    return total
-
-
-def execute(steps: Sequence[Step], graph: Graph, rules: Sequence[Rule], stream: Stream) -> Four:
+def execute(plan: Plan, rules: Sequence[Rule], stream: Stream) -> Four:
     """The moments are not finite if some value was not."""
     stack: list[Four] = []
     with np.errstate(all="ignore"):
-        for step in steps:
+        for step in plan.steps:
             if isinstance(step, Leaf):
-                stack.append(_leaf(step, graph, rules, stream))
+                stack.append(_leaf(step, plan.graph, rules, stream))
             elif isinstance(step, Join):
                 parts = stack[-step.size :]
                 del stack[-step.size :]

@@ -15,6 +15,8 @@ from typing import NamedTuple
 from betapoint.model.graph import Graph
 
 Held = dict[int, int]  # a variable that is held fixed: the array axis that has its levels
+MOST_STORED = 10  # axes of a leaf whose grid is held in memory; a larger one is streamed
+_START_UP = 10**6  # the time to compile a streamed grid, in its points
 _MOST_HELD = 9
 _SMALL = 4  # variables: holding some of so few saves nothing
 
@@ -48,6 +50,13 @@ class Release(NamedTuple):
 Step = Leaf | Join | Release
 
 
+class Plan(NamedTuple):
+    graph: Graph
+    steps: list[Step]
+    points: int  # of the leaves, all together
+    effort: int  # its time, in points of a streamed grid
+
+
 class _Open(NamedTuple):
     node: int
     held: Held
@@ -79,21 +88,28 @@ class Planner:
     def _free(self, node: int, held: Held) -> frozenset[int]:
         return self.uses(node).difference(held) if held else self.uses(node)
 
-    def plan(self, root: int) -> list[Step]:
+    def plan(self, root: int) -> Plan:
         steps: list[Step] = []
         pending: list[Step | _Open] = [_Open(root, {})]
+        points = effort = 0
         while pending:
             item = pending.pop()
             if isinstance(item, _Open):
                 pending += reversed(self._split(*item))
-            else:
-                steps.append(item)
-        return steps
+                continue
+            steps.append(item)
+            if isinstance(item, Leaf):
+                axes = item.axes
+                points += 3**axes if axes else 0
+                streamed = 3**axes + 3 ** len(item.held) * _START_UP
+                effort += streamed if axes > MOST_STORED else 20 * 3**axes
+        return Plan(self.graph, steps, points, effort)
 
     def _split(self, node: int, held: Held) -> Sequence[Step | _Open]:
         uses = self.uses(node)
-        held = {variable: axis for variable, axis in held.items() if variable in uses}
-        free = self._free(node, held)
+        if held:
+            held = {variable: axis for variable, axis in held.items() if variable in uses}
+        free = uses.difference(held) if held else uses
         whole = [Leaf(node, tuple(sorted(free)), held)]
         if len(free) <= 1:
             return whole

@@ -11,7 +11,7 @@ import numpy as np
 from betapoint._core.program import Program
 from betapoint._types import Array
 from betapoint.analysis.separation import execute
-from betapoint.analysis.separation.plan import Leaf, Planner, Step
+from betapoint.analysis.separation.plan import Leaf, Plan, Planner
 from betapoint.analysis.three_point import Rule
 from betapoint.model.graph import Graph, plain_evaluator
 from betapoint.runner.run import Run
@@ -24,19 +24,20 @@ class Separated:
 
     def __init__(self, graph: Graph, rules: Sequence[Rule], roots: Sequence[int]) -> None:
         self._graph, self._rules, self._roots = graph, rules, roots
-        self._planner = Planner(graph, len(rules))
-        self._plans = [self._planner.plan(root) for root in roots]
-        self.points = sum(map(execute.points, self._plans))
-        self.effort = sum(map(execute.effort, self._plans))
+        self._plans = list(map(Planner(graph, len(rules)).plan, roots))
+        self.points = sum(plan.points for plan in self._plans)
+        self.effort = sum(plan.effort for plan in self._plans)
 
     @property
     def widest(self) -> int:
         """The most variables in a part that does not separate."""
-        return max(step.axes for plan in self._plans for step in plan if isinstance(step, Leaf))
+        return max(
+            step.axes for plan in self._plans for step in plan.steps if isinstance(step, Leaf)
+        )
 
-    def _four(self, run: Run, plan: Sequence[Step], stream: execute.Stream) -> Sequence[float]:
-        run.meter.spend(execute.points(plan))
-        mean, second, third, fourth = execute.execute(plan, self._graph, self._rules, stream)
+    def _four(self, run: Run, plan: Plan, stream: execute.Stream) -> Sequence[float]:
+        run.meter.spend(plan.points)
+        mean, second, third, fourth = execute.execute(plan, self._rules, stream)
         if not math.isfinite(mean + second + third + fourth) or 0 < second < 1e-140:
             return (math.nan,) * 4
         std = math.sqrt(second)
@@ -59,14 +60,18 @@ class Separated:
         self, run: Run, paired: Sequence[int], stds: Sequence[float], stream: execute.Stream
     ) -> Array:
         """From the variance of each pair's sum, or where that is too costly, from gradients."""
-        graph, found, rough = self._graph, np.eye(len(stds)), []
+        found, rough = np.eye(len(stds)), []
         pairs = list(combinations([j for j in paired if stds[j]], 2))
+        if not pairs:
+            return found
+        graph = self._graph.copy()  # another thread may be reading the first
+        planner = Planner(graph, len(self._rules))
         for a, b in pairs:
             if len(pairs) <= _MOST_PAIRS:
                 both = [graph.apply("div", self._roots[j], graph.literal(stds[j])) for j in (a, b)]
-                plan = self._planner.plan(graph.apply("add", *both))
-                affordable = execute.points(plan) <= run.remaining
-                if affordable and execute.effort(plan) <= max(4 * self.effort, 10**8):
+                plan = planner.plan(graph.apply("add", *both))
+                affordable = plan.points <= run.remaining
+                if affordable and plan.effort <= max(4 * self.effort, 10**8):
                     found[a, b] = found[b, a] = self._four(run, plan, stream)[1] ** 2 / 2 - 1
                     continue
             rough.append((a, b))
