@@ -83,17 +83,20 @@ cdef class Program:
 
 
 cdef class TapeEvaluator(Evaluator):
-    def __init__(self, Program program, const double[::1] parameters, Meter meter,
-                 double precision=DBL_EPSILON):
+    def __init__(self, Program program, parameters, Meter meter, double precision=DBL_EPSILON):
         cdef Tape tape = program.tape
-        require(parameters.shape[0], tape.parameters)
+        # Not a memoryview, which takes longer to make than all the rest.
+        cdef cnp.ndarray given = cnp.PyArray_FROM_OTF(
+            parameters, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY
+        )
+        require(cnp.PyArray_SIZE(given), tape.parameters)
         self.program, self.tape, self.meter = program, tape, meter
         self.variables, self.parameters = tape.variables, tape.parameters
         self.responses, self.capacity = tape.responses, tile_size(tape.variables)
         self.exact, self.precision = True, precision
         self.work = Rows(2, tape.slots)
         self.slot, self.adjoint = self.work.data, self.work.data + self.work.stride
-        self.bind(first(parameters))
+        self.bind(<const double*>cnp.PyArray_DATA(given))
 
     cdef void bind(self, const double* parameters) noexcept nogil:
         if self.parameters:

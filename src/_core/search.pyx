@@ -8,7 +8,6 @@ quadratic programming on a limited-memory BFGS matrix, which starts from HLRF's 
 import numpy as np
 
 cimport numpy as cnp
-from cpython.dict cimport PyDict_SetItem
 from libc.math cimport NAN, copysign, fabs, fmax, fmin, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
@@ -299,14 +298,3 @@ cdef tuple vectors(Search search):
     for i in range(size):
         (<double*>cnp.PyArray_DATA(alpha))[i] = 0.0 - search.margin.side * search.normal[i]
     return u, x, alpha
-
-
-def named(kind, tuple names, cnp.ndarray values):
-    """A dictionary of the class `kind` with these names and values."""
-    cdef Py_ssize_t i
-    values = cnp.PyArray_FROM_OTF(values, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
-    require(cnp.PyArray_SIZE(values), len(names))
-    result = kind()
-    for i in range(len(names)):
-        PyDict_SetItem(result, names[i], (<double*>cnp.PyArray_DATA(values))[i])
-    return result

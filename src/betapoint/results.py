@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Self, TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -18,12 +18,7 @@ NOTHING: Frozen[Any, Any] = Frozen()
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
-    @classmethod
-    def _of(cls, values: dict[str, Any]) -> Self:
-        """As `cls(**values)`, unchecked and five times as fast. It keeps `values`."""
-        record = object.__new__(cls)
-        object.__setattr__(record, "__dict__", values)  # the defaults are the class's attributes
-        return record
+    """`record(kind, values)` makes one quickly; what `values` lacks is the class's default."""
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes by name, as strict JSON: what is missing or infinite is None."""
@@ -122,6 +117,7 @@ class Result(Record):
     pf_interval: tuple[float, float] | None = None
     limits: Mapping[str, LimitResult] = NOTHING
     responses: Mapping[str, ResponseResult] = NOTHING
+    at: Mapping[str, Any] = NOTHING
     design: Mapping[str, float] | None = None
     objective: float | None = None
     check: Result | None = None

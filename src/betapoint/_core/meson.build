@@ -12,6 +12,7 @@ modules = [
   'points',
   'moments',
   'tally',
+  'records',
 
   'newton',
   'implicit',

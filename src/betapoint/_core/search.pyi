@@ -1,9 +1,6 @@
-from typing import TypeVar
-
 from betapoint._core.margin import Margin
 from betapoint._types import Array
 
-_D = TypeVar("_D")
 _Found = tuple[str, Array, Array, Array, float, float, float]
 
 class Search:
@@ -16,5 +13,3 @@ class Search:
     def on_sphere(
         self, beta: float, start: Array | None = None, learn: bool = True, iterations: int = 100
     ) -> _Found: ...
-
-def named(kind: type[_D], names: tuple[str, ...], values: Array) -> _D: ...

@@ -141,7 +141,7 @@ class Model:
         """It runs without Python: points are cheap, and derivatives exact."""
         return not self.stages
 
-    @property
+    @cached_property
     def explicit(self) -> bool:
         """It is one tape from the inputs to the responses, and a method may look inside."""
         return self.compiled and not self._states
@@ -181,6 +181,8 @@ class Model:
     def evaluator(
         self, parameters: Array, meter: Meter, memory: Memory, workers: Workers
     ) -> Evaluator:
+        if self.explicit:
+            return TapeEvaluator(self.program, parameters, meter, self.precision)
         if self.compiled:
             return self.factory(parameters)(meter)
         states = self._states.solver(self._nominal(parameters)) if self._states else None

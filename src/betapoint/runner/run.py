@@ -22,12 +22,14 @@ from typing import Any, TypedDict, TypeVar
 
 from betapoint import checks
 from betapoint._core.evaluator import Evaluator, Meter
+from betapoint._core.records import record
 from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, unknown
+from betapoint.frozen import Frozen
 from betapoint.model.called import Memory
 from betapoint.model.fitted import extrapolations
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
-from betapoint.results import Result
+from betapoint.results import NOTHING, Result
 from betapoint.runner.pool import Pool
 from betapoint.runner.progress import Bar
 from betapoint.runner.watch import Watch
@@ -86,34 +88,47 @@ def _refuse_unknown(method: Callable[..., Any], names: Iterable[str]) -> None:
 class Run:
     """Holds what the steps of one call share: a budget, a memory of costly points, warnings."""
 
+    # What holds without options. A call that gives none, as a service's may, then costs least.
+    at: Mapping[str, Any] = NOTHING
+    budget: int | None = None
+    _watch: Watch | None = None
+    _pool: Pool | None = None
+    _progress: Callable[[int, int | None], object] | None = None
+    _dry = False
+    _done = 0
+    _total: int | None = None
+
     def __init__(self, problem: Problem, method: Callable[..., Any], options: Options) -> None:
         if not isinstance(problem, Problem):
             raise ProblemError(f"{method.__name__} needs a Problem, got {checks.shown(problem)}.")
-        if not _SHARED.issuperset(options):
-            _refuse_unknown(method, options)
-        self.problem, self.name, self._dry = problem, method.__name__, _DRY in options
-        self.instance = problem._at(options.get("at"))
-        self.at = options.get("at") or {}
-        self.budget = options.get("max_evaluations")
-        if self.budget is not None:
-            self.budget = checks.whole("max_evaluations", self.budget)
-        self.meter = Meter(self.budget)
-        self._watch = None
+        self.problem, self.name, self.instance = problem, method.__name__, problem._start
+        self.meter = Meter()
+        self.memory: Memory = {}
+        self._lasting: dict[Hashable, Any] = {}
+        self.notes = {note: note for note in problem._notes} if problem._notes else {}
+        if options:
+            if not _SHARED.issuperset(options):
+                _refuse_unknown(method, options)
+            self._read(options)
+
+    def _read(self, options: Options) -> None:
+        self._dry = _DRY in options
+        if (at := options.get("at")) is not None:
+            self.instance, self.at = self.problem._at(at), at
+        if (budget := options.get("max_evaluations")) is not None:
+            self.limit(checks.whole("max_evaluations", budget))
         deadline, cancel = options.get("deadline"), options.get("cancel")
         if deadline is not None or cancel is not None:
             self._watch = cancel if isinstance(cancel, Watch) else Watch(deadline, cancel)
             # A run that this one starts with the same options then shares its clock.
             self.meter.watch = options["cancel"] = self._watch
-        self.memory: Memory = {}
-        self._lasting: dict[Hashable, Any] = {}
-        self.notes = {note: note for note in problem._notes} if problem._notes else {}
-        self._pool = _pool(problem, options.get("threads"), options.get("executor"))
+        threads, executor = options.get("threads"), options.get("executor")
+        if threads is not None or executor is not None:
+            self._pool = _pool(self.problem, threads, executor)
         progress = options.get("progress")
         if progress is not None and not callable(progress):
             progress = Bar(self.name) if checks.flag("progress", progress) else None
         self._progress = progress
-        self._done = 0
-        self._total: int | None = None
 
     def __enter__(self) -> Run:
         if self._dry:
@@ -123,7 +138,8 @@ class Run:
     def __exit__(
         self, kind: object, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        self._pool.close(not isinstance(error, KeyboardInterrupt))
+        if self._pool:
+            self._pool.close(not isinstance(error, KeyboardInterrupt))
         if self._progress and isinstance(self._progress, Bar):
             self._progress.close()
         if error is None:
@@ -177,7 +193,7 @@ class Run:
             yield from map(partial(task, self.evaluator(instance)), chunks)
             return
         job = _Job(task, model.factory((instance or self.instance).parameters))
-        for result, evaluations, invalid in self._pool.map(job, chunks):
+        for result, evaluations, invalid in self.map(job, chunks):
             self.meter.spend(evaluations)
             self.meter.invalid += invalid
             self.finished(evaluations)
@@ -190,6 +206,7 @@ class Run:
         keep: Callable[[int, B], None] | None = None,
         threads: int | None = None,
     ) -> Generator[B, None, None]:
+        self._pool = self._pool or _pool(self.problem, None, None)
         return self._pool.map(function, items, keep, threads)
 
     def lasting(self, key: Hashable, make: Callable[[], A]) -> A:
@@ -226,16 +243,18 @@ class Run:
                 k: text for k, text in self.notes.items() if "max_evaluations" not in text
             }
             self.warn(self._watch.sentence)
-        fitted = self.problem._model.fitted
-        beyond: Iterable[str] = ()
-        if fitted:
+        model, warnings = self.problem._model, tuple(self.notes.values())
+        if model.fitted:
             design = values.get("design")
             instance = self.problem._at({**self.at, **design}) if design else self.instance
-            beyond = extrapolations(fitted, instance, values.get("pf"))
-        values.setdefault("evaluated_as", self.problem._model.modes)
-        values["method"], values["warnings"] = self.name, (*self.notes.values(), *beyond)
+            warnings += tuple(extrapolations(model.fitted, instance, values.get("pf")))
+        if self.at and "at" not in values:
+            values["at"] = Frozen((name, float(value)) for name, value in self.at.items())
+        if "evaluated_as" not in values:
+            values["evaluated_as"] = model.modes
+        values["method"], values["warnings"] = self.name, warnings
         values["evaluations"], values["invalid"] = self.meter.evaluations, self.meter.invalid
-        return kind._of(values) if kind is Result else kind(**values)
+        return record(kind, values) if kind is Result else kind(**values)
 
     def failure(
         self, sentence: str, status: str, partial_values: Mapping[str, Any] | None = None

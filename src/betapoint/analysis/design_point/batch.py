@@ -36,7 +36,6 @@ class BatchResult(Result):
     A set whose search failed has NaN, and its entry in `statuses` says why.
     """
 
-    at: Mapping[str, Array]
     statuses: tuple[str, ...] = field(default=())
 
     def __len__(self) -> int:
@@ -60,6 +59,7 @@ class BatchResult(Result):
             method=self.method,
             status=self.statuses[index],
             limits=Frozen((name, limit(item)) for name, item in self.limits.items()),
+            at=one(self.at),
             evaluated_as=self.evaluated_as,
             warnings=self.warnings,
             **chance(self),

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 from betapoint import checks
 from betapoint._core.program import TapeEvaluator
+from betapoint._core.records import record
 from betapoint.analysis.design_point import planes
 from betapoint.analysis.design_point.batch import Batch, read_sets
 from betapoint.analysis.design_point.located import Located, locate_all, read_plan
@@ -92,7 +93,7 @@ def findings(run: Run, located: Sequence[Located], check: bool) -> dict[str, Any
         values.update(chance)
         if found.points:
             values["beta"] = found.points[0].beta
-        limits[found.limit.name] = LimitResult._of(values)
+        limits[found.limit.name] = record(LimitResult, values)
     if len(located) > 1:
         chance = planes.chance_of_planes(located, run.problem._cut_sets)
     return {"limits": Frozen(limits), **chance}

@@ -10,7 +10,7 @@ import numpy as np
 
 from betapoint import checks
 from betapoint._core.margin import Margin
-from betapoint._core.search import named
+from betapoint._core.records import named, record
 from betapoint._types import Array
 from betapoint.analysis.design_point.found import Found
 from betapoint.analysis.design_point.locate import SEARCHES, Locator
@@ -77,16 +77,20 @@ class Located(NamedTuple):
 
     def described(self, names: tuple[str, ...]) -> dict[str, Any]:
         """The design points, as values for a LimitResult."""
-        listed = tuple([describe(point, names) for point in self.points])
+        listed = []
+        for point in self.points:
+            x, alpha = named(Frozen, names, point.x), named(Frozen, names, point.alpha)
+            listed.append(
+                record(DesignPoint, {"beta": point.beta, "design_point": x, "alpha": alpha})
+            )
         if not listed:
-            return {"design_points": listed}
+            return {"design_points": ()}
         first = listed[0]
-        return {"design_point": first.design_point, "alpha": first.alpha, "design_points": listed}
-
-
-def describe(point: Found, names: tuple[str, ...]) -> DesignPoint:
-    x, alpha = named(Frozen, names, point.x), named(Frozen, names, point.alpha)
-    return DesignPoint._of({"beta": point.beta, "design_point": x, "alpha": alpha})
+        return {
+            "design_point": first.design_point,
+            "alpha": first.alpha,
+            "design_points": tuple(listed),
+        }
 
 
 def locate(run: Run, margin: Margin, limit: Limit, plan: Plan) -> Located:
