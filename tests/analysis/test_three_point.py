@@ -10,7 +10,7 @@ from betapoint.runner.run import Run
 def rule_of(distribution, kind):
     problem = bp.Problem(variables={"x": distribution}, responses={"y": "x"})
     run = Run(problem, bp.full_factorial, {})
-    return rule_for(run, "x", run.instance.marginals[0], kind), list(run.notes.values())
+    return rule_for(run.note, "x", run.instance.marginals[0], kind), list(run.notes.values())
 
 
 # After Seo & Kwak (2002), standardised: the mean-centred rule, then Gauss's where it differs.

@@ -141,8 +141,8 @@ def allocate_tolerances(
     ...     limits={"gap": bp.Limits(0, 1)},
     ... )
     >>> result = bp.allocate_tolerances(problem, cost="8/s + 1/t", min_yield=0.9973)
-    >>> round(result.design["s"], 2), round(result.design["t"], 2)
-    (0.45, 0.22)
+    >>> round(result.design["s"], 2), round(result.design["s"] / result.design["t"], 1)
+    (0.45, 2.0)
     """
     run = Run(problem, allocate_tolerances, options)
     priced, scrap = Cost(run, cost), checks.flag("scrap", scrap)
