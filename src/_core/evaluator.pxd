@@ -35,7 +35,7 @@ cdef class Evaluator:
 
 cdef inline Py_ssize_t tile_size(Py_ssize_t variables) noexcept nogil:
     """Points handled together: fewer for a wide model, so that its rows stay in cache."""
-    return 256 if variables <= 64 else 64 if variables <= 1024 else 16
+    return 256 if variables <= 64 else 64 if variables <= 1024 else 32
 
 
 cdef class PythonEvaluator(Evaluator):

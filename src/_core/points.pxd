@@ -8,6 +8,7 @@ cdef class Points:
     # depends only on the constructor's arguments and k. One for each thread.
     cdef readonly Py_ssize_t variables, tile
     cdef uint64_t seed, stream
+    cdef long long segment  # tiles from one keying of the generator
     cdef long long position  # the number of the next tile
     cdef Generator generator
     cdef Rows rows  # the tile: one row for each variable, then a working row

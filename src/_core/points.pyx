@@ -1,7 +1,7 @@
 """Random, stratified and quasi-random points.
 
 Philox4x64-10 (Salmon et al. 2011) turns a seed and a position into the state of eight
-xoshiro256++ generators, afresh for every SEGMENT tiles. So any chunk of a job can start at its
+xoshiro256++ generators, afresh for every segment of tiles. So any chunk of a job can start at its
 own place, and the points do not depend on how the job is cut up.
 """
 
@@ -23,7 +23,6 @@ cdef extern from *:
     int trailing_zeros "__builtin_ctzll" (uint64_t) noexcept nogil
 
 cdef enum:
-    SEGMENT = 32
     # The last word of a Philox counter: 0 to 7 are the lanes, and these follow.
     SHUFFLE_KEYS = 8
     SLICE_KEYS = 9
@@ -67,14 +66,15 @@ cdef class Points:
     def __init__(self, Py_ssize_t variables, uint64_t seed, uint64_t stream=0):
         self.variables, self.tile = variables, tile_size(variables)
         self.seed, self.stream = seed, stream
+        self.segment = 32 if self.tile > 32 else 16  # a wide model's chunks are short
         self.rows = Rows(variables + 1, self.tile)
 
     cdef int seek(self, long long start) except -1:
         if start % self.tile:
             raise ValueError(f"{start} is not a multiple of {self.tile}")
         cdef long long target = start // self.tile
-        if not target - target % SEGMENT <= self.position <= target:
-            self.position = target - target % SEGMENT
+        if not target - target % self.segment <= self.position <= target:
+            self.position = target - target % self.segment
         while self.position < target:
             self.advance()
         return 0
@@ -83,8 +83,8 @@ cdef class Points:
         self.draw(self.rows.data)
 
     cdef void draw(self, double* out) noexcept nogil:
-        if self.position % SEGMENT == 0:
-            key_generator(&self.generator, self.seed, self.stream, 0, self.position // SEGMENT)
+        if self.position & (self.segment - 1) == 0:
+            key_generator(&self.generator, self.seed, self.stream, 0, self.position // self.segment)
         self.fill(out)
         self.position += 1
 

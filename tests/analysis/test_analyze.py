@@ -21,6 +21,12 @@ def test_within_five_percent_and_the_nearest_point(name):
     assert result.limits["g.lower"].design_points[0].beta == pytest.approx(beta, abs=1e-3)
 
 
+@pytest.mark.parametrize("seed", [5, 6])
+def test_a_thin_region_that_the_first_density_seldom_hits_is_still_fitted(seed):
+    result = bp.analyze(black_box(PUBLISHED["RP31"][0])[0], seed=seed)
+    assert (result.status, result.evaluations < 40_000) == ("converged", True)
+
+
 @pytest.mark.parametrize(("name", "most"), [("RP89", 2000), ("RP107", 2000), ("RP31", 40_000)])
 def test_black_box(name, most):
     problem, counted = black_box(PUBLISHED[name][0])

@@ -261,3 +261,16 @@ def test_bad_options(options, message):
 def test_needs_a_limit():
     with pytest.raises(bp.ProblemError, match="limits: form needs"):
         bp.form(changed(short_column(), limits={}))
+
+
+@pytest.mark.parametrize("arms", [3, 4, 6])
+def test_a_black_box_whose_arms_tie_at_the_start_is_not_called_flat(arms):
+    formula = f"max({', '.join(f'1.5 - u{k + 1}' for k in range(arms))})"
+    result = bp.form(black_box(standard(formula, arms))[0])
+    assert only(result).beta == pytest.approx(1.5 * math.sqrt(arms), abs=1e-4)
+
+
+def test_a_level_that_the_centre_itself_has_is_no_crash():
+    problem = single("x", x=bp.Normal(0, 0), w=bp.Normal(0, 1))
+    with pytest.raises(bp.ConvergenceError, match="may be flat"):
+        bp.inverse_form(problem, beta=3)

@@ -53,10 +53,10 @@ class Distribution:
                     f"deviations, as [-0.03, 0.01]; got {checks.shown(list(given['tolerance']))}."
                 )
         self._given = given
-        if self._formulas():
-            self._numbers(dict.fromkeys(self._formulas(), 1.0))
+        if formulas := self._formulas():
+            self._numbers(dict.fromkeys(formulas, 1.0))
         else:
-            _ = self._marginal
+            vars(self)["_marginal"] = self._resolve({})
 
     def _unknown_form(self, given: Mapping[str, object]) -> ProblemError:
         names = sorted(frozenset().union(*_accepted(self._forms)))
@@ -73,8 +73,10 @@ class Distribution:
         return f"{'an' if self.family[0] == 'e' else 'a'} {self.family}"
 
     def _flat(self) -> dict[str, Any]:
-        flat = dict(self._given)
-        if isinstance(flat.get("tolerance"), tuple):
+        """The parameters with a pair of deviations as two. Not to be changed."""
+        flat = self._given
+        if type(flat.get("tolerance")) is tuple:
+            flat = dict(flat)
             flat.update(zip(_DEVIATIONS, flat.pop("tolerance"), strict=True))
         return flat
 

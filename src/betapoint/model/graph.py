@@ -65,9 +65,10 @@ class Graph:
         if first is not None and all(node in self.literals for node in operands):
             values = [self.literals[node] for node in operands] + [0.0, 0.0]
             return self.literal(fold(OPERATIONS[op], *values[:3]))
-        simpler = self._simplified(op, operands, first, last)
-        if simpler is not None:
-            return simpler
+        if first is not None or last is not None or operands[0] == operands[-1]:
+            simpler = self._simplified(op, operands, first, last)
+            if simpler is not None:
+                return simpler
         if op in _COMMUTATIVE and operands[0] > operands[1]:
             operands = operands[::-1]
         return self._node(op, operands, operands)

@@ -16,6 +16,7 @@ from betapoint._types import Array
 from betapoint.analysis.design_point.found import Found
 
 _LOCAL = 1e-2  # planes that stop the search must come from this near, as a share of the distance
+_NUDGE = 0.05  # in u: well beyond any step of a difference
 
 
 def search_corner(margin: Margin, start: Array, costly: bool) -> Found | None:
@@ -72,6 +73,8 @@ class _Fence:
         self.planes: list[tuple[Array, float, Array, float]] = []
 
     def _onto_limit(self, u: Array, radius: float, near: float = 0.02) -> Array | None:
+        if not u.any():
+            return None
         most = min(1.5 * radius / math.hypot(*u), 4.0)
         for high in (1 + near, 1 + 10 * near, most):
             t = self.margin.crossing(u, 1 - near, high, 1e-7 if self.costly else 1e-13)
@@ -86,6 +89,10 @@ class _Fence:
         on_limit = self._onto_limit(u, radius)
         at = u if on_limit is None else on_limit
         value, gradient = self.margin.linearised(at)
+        if on_limit is None and not gradient.any():
+            # Where the arms of a max are equal, a difference along any one of them gives 0.
+            at = at + _NUDGE * np.cos(np.arange(len(at)) + 0.5)
+            value, gradient = self.margin.linearised(at)
         slope = math.hypot(*gradient)
         if on_limit is not None and not abs(value) < 1e-5 * slope * math.hypot(*at):
             value, gradient, slope = 0.0, self._across_jump(at), math.inf

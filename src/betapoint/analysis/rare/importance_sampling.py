@@ -33,6 +33,7 @@ from betapoint.runner.run import Options, Run
 
 # A failing point whose weight is this many times pf lies in a region that the mixture neglects.
 _NEGLECTED = 2000
+_FEWEST_FITTED = 20  # failures
 _CHAIN_REPEATS = 8  # about how many of subset simulation's points are worth one independent point
 
 
@@ -216,7 +217,10 @@ class Importance(Estimator):
         if count < 50:
             return
         _, u, mixture = self._sample(count, True)
-        if u.shape[1] < 20:
+        # Few failures are the sign of a poor fit, so they must not be the end of fitting.
+        if 0 < u.shape[1] < _FEWEST_FITTED and 4 * count <= self.run.remaining // 8:
+            _, u, mixture = self._sample(4 * count, True)
+        if u.shape[1] < _FEWEST_FITTED:
             return
         logs = mixture.log_weights(u)
         # A few huge weights would drag the fit to single points.
