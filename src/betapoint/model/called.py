@@ -39,11 +39,12 @@ class CalledEvaluator(PythonEvaluator):
         memory: Memory,
         workers: Workers,
         states: Callable[[Array], Array] | None = None,
+        tiles: int | None = None,
     ) -> None:
         self._states = states
         precision = max(stage.call.precision for stage in stages)
         variables = len(used) - len(parameters)
-        tiles = 64 if all(stage.call.mode in IN_BULK for stage in stages) else 4
+        tiles = tiles or (64 if all(stage.call.mode in IN_BULK for stage in stages) else 4)
         super().__init__(
             variables, len(parameters), last.tape.responses, meter, precision, False, tiles
         )
@@ -110,7 +111,8 @@ class CalledEvaluator(PythonEvaluator):
         """The inputs that matter, and their steps as shares of `scale`.
 
         An input's own rounding is taken as the model's noise, so an input that is large beside
-        its scatter gets a longer step. Nothing here depends on the units.
+        its scatter gets a longer step. Nothing here depends on the units. The forward step
+        and the test for drowning are also in _core/native.pyx.
         """
         active = np.flatnonzero(self._used[: len(scale)] & (scale != 0) & np.isfinite(scale))
         noise = self.precision * np.maximum(1, np.abs(centre[active] / scale[active]))

@@ -5,11 +5,13 @@ from __future__ import annotations
 import sys
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
-from betapoint._core.native import MOST_SCALARS, call_each
+from betapoint._core.evaluator import Evaluator
+from betapoint._core.native import MOST_SCALARS, Chain, Function
 from betapoint._types import Array
 from betapoint.errors import ProblemError
+from betapoint.model.called import CalledEvaluator, Stage
 from betapoint.model.functions import EPSILON, function_call
 from betapoint.workers import Workers
 
@@ -18,17 +20,34 @@ _FORMS = {"double (int, double *)": "array", "double (int, double *, void *)": "
 
 @dataclass(frozen=True)
 class NativeCall:
-    pointer: Any  # a LowLevelCallable
-    source: object  # keeps the machine code alive
-    form: str
+    function: Function
+    source: object  # keeps the machine code and its data alive
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     mode: str = "native"
     precision: float = EPSILON
 
     def evaluate(self, arguments: Array, workers: Workers) -> Iterator[Array]:
-        # A LowLevelCallable is a tuple that starts with its capsule, and hides that from indexing.
-        yield call_each(tuple.__getitem__(self.pointer, 0), self.form, arguments)[None]
+        yield self.function(arguments)[None]
+
+
+class NativeEvaluator(CalledEvaluator, Chain):
+    """For a model without states whose calls are all C functions. It remembers only one point."""
+
+    def __init__(self, stages: Sequence[Stage], *others: Any) -> None:
+        super().__init__(stages, *others, tiles=1)
+        functions = [cast(NativeCall, stage.call).function for stage in stages]
+        tapes = [*(tape for tape, _ in self._stages), self._last]
+        self._join(tapes, functions, self._values, self._used)
+
+    def values(self, x: Array) -> Array:
+        return Evaluator.values(self, x)
+
+
+def _call(pointer: Any, given: object, form: str, inputs: tuple[str, ...], name: str) -> NativeCall:
+    # A LowLevelCallable is a tuple that starts with its capsule, and hides that from indexing.
+    function = Function(tuple.__getitem__(pointer, 0), form)
+    return NativeCall(function, (pointer, given), inputs, (name,))
 
 
 def is_native(given: object) -> bool:
@@ -48,7 +67,7 @@ def native_call(name: str, given: Any, known: Collection[str], plain: Sequence[s
         raise ProblemError("set the C function's argtypes and restype first.") from None
     signature = pointer.signature.replace("const ", "")
     if signature in _FORMS:
-        return NativeCall(pointer, given, _FORMS[signature], tuple(plain), (name,))
+        return _call(pointer, given, _FORMS[signature], tuple(plain), name)
     count = signature.count(",") + 1
     if signature != f"double ({', '.join(['double'] * count)})" or count > MOST_SCALARS:
         raise ProblemError(
@@ -60,4 +79,4 @@ def native_call(name: str, given: Any, known: Collection[str], plain: Sequence[s
         inputs = function_call(name, given.__wrapped__, known, plain).inputs
     if len(inputs) != count:
         raise ProblemError(f"the C function takes {count} values, but has {len(inputs)} inputs.")
-    return NativeCall(pointer, given, "values", inputs, (name,))
+    return _call(pointer, given, "values", inputs, name)

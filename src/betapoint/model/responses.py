@@ -24,7 +24,7 @@ from betapoint.model.fitted import Fitted
 from betapoint.model.formula import parse
 from betapoint.model.functions import EPSILON, BlackBox, Call, FunctionCall, function_call
 from betapoint.model.graph import ROUGH, Expression, Graph
-from betapoint.model.native import is_native, native_call
+from betapoint.model.native import NativeEvaluator, is_native, native_call
 from betapoint.model.states import States
 from betapoint.solver.call import solver_call
 from betapoint.solver.solver import Solver
@@ -151,7 +151,7 @@ class Model:
         """Some part of it is called point by point."""
         return any(stage.call.mode not in IN_BULK for stage in self.stages)
 
-    @property
+    @cached_property
     def native(self) -> bool:
         """It has calls, but only of C functions, which any thread may make."""
         return {stage.call.mode for stage in self.stages} == {"native"}
@@ -185,10 +185,10 @@ class Model:
             return TapeEvaluator(self.program, parameters, meter, self.precision)
         if self.compiled:
             return self.factory(parameters)(meter)
-        states = self._states.solver(self._nominal(parameters)) if self._states else None
-        return CalledEvaluator(
-            self.stages, self.program, self.used, parameters, meter, memory, workers, states
-        )
+        given = self.stages, self.program, self.used, parameters, meter, memory, workers
+        if self._states:
+            return CalledEvaluator(*given, self._states.solver(self._nominal(parameters)))
+        return NativeEvaluator(*given) if self.native else CalledEvaluator(*given)
 
     def _reached(self, responses: Collection[str]) -> set[int]:
         """The nodes behind these responses, through calls too."""
