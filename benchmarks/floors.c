@@ -16,21 +16,22 @@ static double now(void)
     return t.tv_sec * 1e9 + t.tv_nsec;
 }
 
-#define TIME(name, work)                                            \
+#define TIME(name, ...)                                             \
     {                                                               \
         double best = INFINITY;                                     \
         for (int turn = 0; turn < 300; turn++) {                    \
             double start = now();                                   \
             for (int k = 0; k < REPEATS; k++) {                     \
-                work;                                               \
+                __VA_ARGS__;                                        \
                 __asm__ volatile("" : : "r"(rows) : "memory");      \
             }                                                       \
             best = fmin(best, (now() - start) / REPEATS / COUNT);   \
         }                                                           \
         printf("%s %f\n", name, best);                              \
     }
-#define VECTOR(name, result) \
-    TIME(name, EACH_VECTOR(i, COUNT) { vd x = load(rows[0] + i); store(rows[1] + i, result); })
+#define VECTOR(name, ...)                                                                  \
+    TIME(name, EACH_GANG(COUNT, vd x[n], y[n]; ALL(x[k] = y[k] = load(AT(rows[0]))); __VA_ARGS__; \
+                         ALL(store(AT(rows[1]), x[k])); (void)y))
 #define SCALAR(name, function) TIME(name, for (int i = 0; i < COUNT; i++) rows[1][i] = function(rows[0][i]))
 
 int main(void)
@@ -39,20 +40,22 @@ int main(void)
     for (int i = 0; i < 4 * BP_LANES; i++)
         generator.word[i / BP_LANES][i % BP_LANES] = i * 0x9e3779b97f4a7c15u + 1;
     uniforms(&generator, rows[0], COUNT);
+    affine(rows[0], rows[0], COUNT, 0.6, 0.3);
     TIME("bits", bits(&generator, (uint64_t *)rows[1], COUNT))
-    VECTOR("log", log_of_positive(x))
-    VECTOR("exp", exp_of(x))
-    VECTOR("sqrt", root_of_positive(x))
-    VECTOR("acos", acos_of(x))
-    VECTOR("div", 3.0 / x)
-    VECTOR("sincos", POLYNOMIAL(x, COSINE) + x * POLYNOMIAL(x, SINE))
+    VECTOR("log", ALL(x[k] = begin_minus_log(x[k], y + k)); finish_minus_log(x, y, n))
+    VECTOR("exp", exp_of_moderate(x, n))
+    VECTOR("sqrt", begin_root(x, y, n, W == 8 ? 0 : n); finish_root(x, y, n, W == 8 ? 0 : n, splat(0.0)))
+    VECTOR("acos", arc_in(x, n, 1, OUTER))
+    VECTOR("div", ALL(x[k] = 3.0 / x[k]))
+    VECTOR("sincos", vd z[n]; POLYNOMIAL(z, y, COSINE); POLYNOMIAL(x, y, SINE); ALL(x[k] += z[k]))
     SCALAR("scalar_exp", exp)
     SCALAR("scalar_log", log)
     SCALAR("scalar_lgamma", lgamma)
     TIME("normals", normals(&generator, rows[1], COUNT))
     TIME("lognormal", exponential(rows[0], rows[1], COUNT, 1, 2, 0.1))
     const bp_cells table = {cells, 128, 8};
-    TIME("table", piecewise(rows[0], rows[1], COUNT, 0, 1, &table))
+    TIME("table", piecewise(rows[0], rows[1], COUNT, 0, 1, &table, NULL, NULL))
+    TIME("quantiles", quantiles(rows[0], rows[1], COUNT, NULL))
     /* The clutch's tape, with row 0 for every variable. */
     const double half = 0.5;
     const bp_instruction clutch[] = {

@@ -32,7 +32,7 @@ def test_a_plot_shows_in_a_notebook_without_pyplot():
 
 
 def test_distribution_and_its_histogram_follow_at():
-    ax = plot.distribution(bp.full_factorial(BEAM, at={"m": 25}), BEAM, at={"m": 25})
+    ax = plot.distribution(bp.full_factorial(BEAM, at={"m": 25}), BEAM)
     x, density = ax.lines[0].get_data()
     assert density == pytest.approx([NormalDist(15, 5).pdf(value) for value in x], rel=1e-6)
     heights, edges, _ = ax.patches[0].get_data()

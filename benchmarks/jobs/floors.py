@@ -15,7 +15,11 @@ from betapoint._core import cpu
 from betapoint._core.pearson import Curve
 
 ROOT = Path(__file__).parents[2]
-FLAGS = {"baseline": "", "avx2": "-mavx2 -mfma", "avx512": "-mavx512f -mavx512dq -mavx512vl -mfma"}
+FLAGS = {
+    "baseline": "",
+    "avx2": "-mavx2 -mfma",
+    "avx512": "-mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma",
+}
 
 
 def parts(level):
@@ -39,6 +43,7 @@ def measured(level):
             "grid": lambda: bp.full_factorial(grid, threads=1),
             "search": lambda: bp.form(column, at=at, starts=1, threads=1),
             "pearson": lambda: Curve(0.5, 3.0).cdf(-1.5),
+            "type IV": lambda: Curve(0.5, 4.0).cdf(-1.5),
         },
         rounds=3,
     )
@@ -48,6 +53,7 @@ def measured(level):
     special = 3 * ns["scalar_lgamma"] + 2 * ns["scalar_log"] + ns["scalar_exp"]
     return {
         "A normal number": (ns["normals"], normal),
+        "A normal quantile": (ns["quantiles"], ns["log"]),
         "Lognormal transform": (ns["lognormal"], ns["exp"]),
         "Table transform, against exp": (ns["table"], ns["exp"]),
         "The clutch's tape": (ns["tape"], tape),
@@ -55,6 +61,10 @@ def measured(level):
         "A point of the 3^16 ring": (seconds["grid"] * 1e9 / 3**16, ns["sqrt"]),
         "An HLRF step, short column": (seconds["search"] * 1e9 / steps, ns["scalar_exp"]),
         "Pearson type I, fit and CDF": (seconds["pearson"] * 1e9, special),
+        "Pearson type IV, fit and CDF": (
+            seconds["type IV"] * 1e9,
+            special + 32 * (ns["sincos"] + ns["log"] + ns["exp"]),
+        ),
     }
 
 

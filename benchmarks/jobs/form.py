@@ -1,10 +1,11 @@
 """One FORM search, from a prepared problem to the result."""
 
+import numba
 import numpy as np
 import openturns as ot
 import peers
 import pystra
-from cases import short_column, single
+from cases import changed, short_column, single
 from harness import compare
 
 import betapoint as bp
@@ -56,6 +57,15 @@ def run():
         (lambda: bp.form(problem, starts=1).beta, 1),
         {"OpenTURNS": (openturns, 1), "Pystra": (column_in_pystra(), 1)},
         {"OpenTURNS": 150},
+    )
+    function = numba.cfunc("f8(f8, f8, f8)")(
+        lambda P, M, Y: 1 - 4 * M / (1125 * Y) - (P / (75 * Y)) ** 2
+    )
+    native = changed(problem, responses={"g": function})
+    compare(
+        "The same with the model as a C function",
+        (lambda: bp.form(native, starts=1).beta, 1),
+        {"OpenTURNS": (openturns, 1)},
     )
     at = {"h": np.linspace(15, 40, 10_000)}
     compare(

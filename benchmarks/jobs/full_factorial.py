@@ -35,6 +35,12 @@ def broadcast(count):
     return mean, np.sqrt(variance), skewness, left @ power @ right / variance**2
 
 
+def first_call(problem):
+    """With the planning and compiling that a problem keeps for later calls."""
+    problem._start.prepared.clear()
+    return bp.full_factorial(problem, threads=1).responses["y"].kurtosis
+
+
 def run():
     problem, points = ring(14), 3**14
 
@@ -44,7 +50,10 @@ def run():
     compare(
         "3^14 grid, four moments (the answer is the kurtosis)",
         (kurtosis(problem, 1), points),
-        {"broadcast NumPy": (lambda: broadcast(14)[3], points)},
+        {
+            "broadcast NumPy": (lambda: broadcast(14)[3], points),
+            "betapoint's first call": (partial(first_call, ring(14)), points),
+        },
         {"broadcast NumPy": 30},
         "point",
     )
@@ -71,6 +80,7 @@ def by_parts():
         ),
     }
     seconds = race({k: partial(bp.full_factorial, p, threads=1) for k, p in problems.items()})
-    whole = next(iter(seconds.values()))
-    rows = [(name, duration(time), f"{time / whole:.2f}") for name, time in seconds.items()]
-    show("Exact moments by parts", ("", "time", "share of the grid's; the target is under 1"), rows)
+    first = race({k: partial(first_call, p) for k, p in problems.items()})
+    rows = [(name, duration(seconds[name]), duration(first[name])) for name in problems]
+    title = "Exact moments by parts; the target is less than the whole grid's time"
+    show(title, ("", "time", "a problem's first call"), rows)

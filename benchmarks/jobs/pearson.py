@@ -6,6 +6,7 @@ from itertools import count
 from harness import compare
 from scipy import stats
 from scipy.integrate import quad
+from scipy.special import loggamma
 
 import betapoint as bp
 
@@ -20,17 +21,43 @@ def beta_in_scipy(skewness, kurtosis):
     return stats.beta.cdf(AT, a, total - a, -root / 2 * a / total, root / 2)
 
 
-def type_iv_by_quad(skewness, kurtosis):
-    """In the angle whose tangent is the variable (Heinrich 2004), with the norm by quad too."""
+def type_iv(skewness, kurtosis):
+    """The parameters of Heinrich (2004), and the point as the tangent of an angle."""
     r = 6 * (kurtosis - skewness**2 - 1) / (2 * kurtosis - 3 * skewness**2 - 6)
     root = math.sqrt(16 * (r - 1) - skewness**2 * (r - 2) ** 2)
-    nu, angle = -r * (r - 2) * skewness / root, math.atan((AT + (r - 2) * skewness / 4) * 4 / root)
+    return r, -r * (r - 2) * skewness / root, (AT + (r - 2) * skewness / 4) * 4 / root
 
-    def density(t):
-        return math.cos(t) ** r * math.exp(-nu * t)
 
-    below = quad(density, -math.pi / 2, angle)[0]
-    return below / (below + quad(density, angle, math.pi / 2)[0])
+def log_norm(r, nu):
+    """Of the integral of cos(t)**r * exp(-nu*t)."""
+    halves = 2 * loggamma(complex(r / 2 + 1, nu / 2)).real
+    return math.log(math.pi) + math.lgamma(r + 1) - r * math.log(2) - halves
+
+
+def density_by_quad(skewness, kurtosis):
+    """The density as it is published, from minus infinity."""
+    r, nu, end = type_iv(skewness, kurtosis)
+    area = quad(
+        lambda x: (1 + x * x) ** (-r / 2 - 1) * math.exp(-nu * math.atan(x)), -math.inf, end
+    )
+    return area[0] * math.exp(-log_norm(r, nu))
+
+
+def angle_by_quad(skewness, kurtosis):
+    """The quickest that we know: in the angle, where the range is finite and the density smooth."""
+    r, nu, end = type_iv(skewness, kurtosis)
+    area = quad(lambda t: math.cos(t) ** r * math.exp(-nu * t), -math.pi / 2, math.atan(end))
+    return area[0] * math.exp(-log_norm(r, nu))
+
+
+class Empty:
+    """What Python alone charges for making an object and calling it."""
+
+    def __init__(self, mean, std, skewness, kurtosis):
+        pass
+
+    def cdf(self, x):
+        return x
 
 
 def fresh(function, kurtosis):
@@ -43,9 +70,12 @@ def ours(skewness, kurtosis):
 
 
 def run():
-    for kind, kurtosis, name, peer, target in (
-        ("I", 3, "scipy.stats.beta", beta_in_scipy, 50),
-        ("IV", 4, "quad", type_iv_by_quad, 100),
-    ):
-        peers = {name: fresh(peer, kurtosis)}
-        compare(f"Pearson CDF, type {kind}", fresh(ours, kurtosis), peers, {name: target})
+    peers = {"scipy.stats.beta": fresh(beta_in_scipy, 3)}
+    compare("Pearson CDF, type I", fresh(ours, 3), peers, {"scipy.stats.beta": 50})
+    peers = {
+        "quad on the density": fresh(density_by_quad, 4),
+        "quad in the angle": fresh(angle_by_quad, 4),
+    }
+    targets = dict.fromkeys(peers, 100)
+    peers["A class that does nothing"] = fresh(lambda *shape: Empty(0.0, 1.0, *shape).cdf(AT), 4)
+    compare("Pearson CDF, type IV", fresh(ours, 4), peers, targets)

@@ -23,7 +23,7 @@ def peak(function):
 
 def growth(title, make, size):
     jobs = {1: make(size), 10: make(10 * size)}
-    seconds, memory = race(jobs, rounds=2), {k: peak(job) for k, job in jobs.items()}
+    seconds, memory = race(jobs, rounds=4), {k: peak(job) for k, job in jobs.items()}
     times = f"{duration(seconds[1])}, {duration(seconds[10])}"
     return title, times, f"{seconds[10] / seconds[1]:.1f}x", f"{memory[10] / memory[1]:.1f}x"
 
@@ -70,6 +70,8 @@ def run():
     rows = [
         growth("Monte Carlo, 5e6 samples", sampling, 5 * 10**6),
         growth("Monte Carlo, 1,000 inputs", wide_sampling, 1000),
+        growth("Monte Carlo, 10,000 inputs", wide_sampling, 10_000),
+        growth("FORM, 1,000 inputs", searching, 1000),
         growth("FORM, 10,000 inputs", searching, 10_000),
         growth("Compile and sample, 10,000 terms", compiling, 10_000),
     ]

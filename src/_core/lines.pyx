@@ -59,7 +59,7 @@ def along(Probe probe, const double[:, ::1] feet, const double[::1] direction,
 
     Each line is tried at the rising `nodes`, and every change of side is then narrowed down.
     Beyond the first and last nodes a line is taken to stay as it is. Returns rows of sure and of
-    possible failure, and the number of changes.
+    possible failure.
     """
     cdef Py_ssize_t n = probe.size, count = feet.shape[1], last = nodes.shape[0] - 1
     cdef Py_ssize_t i, j, k, total = 0, now
@@ -127,4 +127,4 @@ def along(Probe probe, const double[:, ::1] feet, const double[::1] direction,
                     piece = mass(max(start, starts[j]), end)
                     out[0, j] += piece * (sure[j, i] and sure[j, now])
                     out[1, j] += piece
-    return result, total
+    return result

@@ -90,6 +90,15 @@ def text(name: str, value: object) -> str:
     return value
 
 
+def identifier(value: object, before: str = "", after: str = "") -> None:
+    """A name that a formula can use."""
+    if not (isinstance(value, str) and value.isidentifier()):
+        raise ProblemError(
+            f"{before}{shown(value)} cannot be a name. Use letters, digits and underscores, and "
+            f"no digit first.{after}"
+        )
+
+
 def path(name: str, value: object) -> Path:
     if not isinstance(value, str | os.PathLike):
         raise ProblemError(f"{name} needs the path of a file, got {shown(value)}.")

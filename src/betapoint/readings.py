@@ -9,6 +9,7 @@ import numpy as np
 
 from betapoint import checks
 from betapoint.errors import ProblemError, listing
+from betapoint.model.limits import response_of
 from betapoint.model.problem import Problem
 from betapoint.results import Result
 
@@ -37,18 +38,14 @@ def belonging(problem: object, result: Result) -> Problem:
     return problem
 
 
-def settings(result: Result, at: Mapping[str, float] | None) -> dict[str, float]:
+def settings(result: Result) -> dict[str, float]:
     """The parameters that a result is for: those given, and the design that it found."""
-    return {**checks.table("at", at), **(result.design or {})}
+    return {**result.at, **(result.design or {})}
 
 
 def evidence(result: Result) -> Result:
     """The independent check of a design if there is one, or else the result itself."""
     return result.check if result.check and result.check.pf is not None else result
-
-
-def response_of(limit: str) -> str:
-    return limit.partition(".")[0]
 
 
 def worst_first(result: Result) -> list[str]:

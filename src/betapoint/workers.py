@@ -40,7 +40,7 @@ class Workers(Protocol):
     def finished(self, points: int) -> None:
         """Report progress."""
 
-    def note(self, key: str, sentence: str, update: bool = False) -> None:
+    def report(self, key: str, sentence: str, update: bool = False) -> None:
         """Add a warning to the result. One with this key stays, unless this is an `update`."""
 
 
@@ -58,5 +58,5 @@ class Unattended:
     def finished(self, points: int) -> None:
         pass
 
-    def note(self, key: str, sentence: str, update: bool = False) -> None:
+    def report(self, key: str, sentence: str, update: bool = False) -> None:
         pass

@@ -317,5 +317,5 @@ def test_unknown_rule():
 
 def test_kinks_and_constant_responses_are_flagged():
     warnings = bp.full_factorial(cases.single("1 - max(x0 - 2, 0)", **normals(1, 0, 1))).warnings
-    assert "A kink or a jump in g" in warnings[0]
-    assert "g came out constant" in warnings[1]
+    assert "g: a kink or a jump" in warnings[0]
+    assert "g: it was constant" in warnings[1]

@@ -21,7 +21,7 @@ from betapoint.analysis.grid_layout import INNER, layout_of
 from betapoint.analysis.separation.separated import Separated
 from betapoint.analysis.three_point import Rule
 from betapoint.capacity import GRID_AXES
-from betapoint.errors import ConvergenceError, ProblemError, listing
+from betapoint.errors import ConvergenceError, ProblemError
 from betapoint.model.graph import Graph, plain_evaluator
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
@@ -188,35 +188,20 @@ class Factorial:
         graph, roots = self._layout.inputs()
         visits = code.levels_at(point)
         levels = np.array([rule.levels[visits[k]] for k, rule in enumerate(self._layout.rules)])
-        name, where = self._model.responses[response], "these constants"
-        shown = np.flatnonzero(self._model.uses([name])[: len(roots)])
-        if len(shown):
+        x = np.empty(0)
+        if roots:
             x = plain_evaluator(Program(graph.tape(range(len(levels)), [], roots))).value(levels)
             x = self._layout.transform.at(x)[0] if self._layout.transform else x
-            where = listing((f"{self._model.variables[i]} = {x[i]:.8g}" for i in shown), 40)
-        return self._run.failure(
-            f"{name} has no finite value at {where}, and its moments need every point of the "
-            "grid. Mend the model there, or use monte_carlo, which counts such points as failures.",
-            "invalid",
-        )
+        return self._run.failure(three_point.without_value(self._model, response, x), "invalid")
 
     def warn_of_responses(self, found: Sequence[ResponseResult]) -> None:
         model = self._model
-        if rough := [name for name in model.responses if name in model.rough and self._axes]:
-            self._run.warn(
-                f"A kink or a jump in {listing(rough)} makes three points unreliable if it lies "
-                "within the scatter. Check with monte_carlo."
-            )
-        flat = [
-            name
+        stds = {
+            name: item.std
             for name, item in zip(model.responses, found, strict=True)
-            if item.std == 0 and model.uses([name])[self._axes].any()
-        ]
-        if flat:
-            self._run.warn(
-                f"{listing(flat)} came out constant on the grid despite depending on variables, "
-                "and may change between or beyond its levels. Check with monte_carlo."
-            )
+            if (name in model.rough or not item.std) and model.uses([name])[self._axes].any()
+        }
+        three_point.warn_of_responses(self._run, stds)
 
 
 def _sweep_part(grid: Grid, program: Program, blocks: range) -> tuple[range, Sweep]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -57,7 +56,10 @@ class Layout:
         self._codes: dict[int, Code] = {}
         if not self.transform:
             inputs = [*self._roots, *map(self._graph.literal, instance.parameters.tolist())]
-            self._roots = _copy_model(model, self._graph, inputs)
+            nodes = [model.nodes[name] for name in model.variables + model.parameters]
+            responses = [model.nodes[name] for name in model.responses]
+            leaves = dict(zip(nodes, inputs, strict=True))
+            self._roots = self._graph.take(model.graph, responses, leaves)
             parts = Separated(self._graph, self.rules, self._roots)
             self.parts = parts if parts.effort < 3 ** len(self.axes) else None
 
@@ -94,14 +96,3 @@ class Layout:
             rule.levels[1] == self._marginals[i].mean or rule is three_point.STANDARD_NORMAL
             for i, rule in zip(self.axes, self.rules, strict=True)
         )
-
-
-def _copy_model(model: Model, graph: Graph, inputs: Sequence[int]) -> list[int]:
-    """Copy a compiled model into `graph`, on these nodes for its variables and parameters."""
-    source, names = model.graph, model.variables + model.parameters
-    here = {model.nodes[name]: node for name, node in zip(names, inputs, strict=True)}
-    here |= {node: graph.literal(value) for node, value in source.literals.items()}
-    for node, operands in enumerate(source.operands):
-        if operands:
-            here[node] = graph.apply(source.ops[node], *[here[n] for n in operands])
-    return [here[model.nodes[name]] for name in model.responses]

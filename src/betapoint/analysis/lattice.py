@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from betapoint._core.transform import Transform
 from betapoint._types import Array
 from betapoint.analysis import three_point
-from betapoint.errors import listing
 from betapoint.model.shapes import NORMAL
 from betapoint.model.space import Instance
 from betapoint.results import ResponseResult
@@ -79,30 +78,13 @@ class Lattice:
         """A sentence on the first of these points at which a response has no value."""
         if np.isfinite(y).all():
             return None
-        model, (response, point) = self._model, np.argwhere(~np.isfinite(y))[0]
-        name = model.responses[response]
-        used = np.flatnonzero(model.uses([name])[: len(x)])
-        where = listing((f"{model.variables[i]} = {x[i, point]:.8g}" for i in used), 40)
-        return (
-            f"{name} has no finite value at {where or 'these constants'}, so it has no moments. "
-            "Mend the model there, or use monte_carlo, which counts such points as failures."
-        )
+        response, point = np.argwhere(~np.isfinite(y))[0]
+        return three_point.without_value(self._model, response, x[:, point])
 
     def warn_of_responses(self, run: Run, moments: Sequence[ResponseResult]) -> None:
-        """Of those that some points of the grid may describe poorly."""
         pairs = zip(self._model.responses, moments, strict=True)
         stds = {name: item.std for name, item in pairs if len(self.axes_of(name))}
-        doubts = {
-            "a kink or a jump within the scatter makes three levels unreliable": [
-                name for name in stds if name in self._model.rough
-            ],
-            "it was constant at the points evaluated, but may change elsewhere": [
-                name for name, std in stds.items() if not std
-            ],
-        }
-        for doubt, names in doubts.items():
-            if names:
-                run.warn(f"{listing(names)}: {doubt}. Check with monte_carlo.")
+        three_point.warn_of_responses(run, stds)
 
     def coordinates(self, x: Array) -> Array:
         """(axes, points): where inputs lie, in the units of `levels`."""

@@ -111,8 +111,8 @@ class Series:
             parts = [self._slopes + self._bends * self._skewness / 2, self._bends * own / 2]
             if self._mixed is not None:
                 parts.append(self._mixed.reshape(len(self.means), -1) * 0.5**0.5)
-            self._terms = np.hstack(parts)
-            self.stds = np.sqrt(np.einsum("ij,ij->i", self._terms, self._terms))
+            self.terms = np.hstack(parts)
+            self.stds = np.sqrt(np.einsum("ij,ij->i", self.terms, self.terms))
             finite = np.isfinite(self.means + self.stds)
         self.broken = [run.problem._model.responses[j] for j in np.flatnonzero(~finite)]
 
@@ -150,7 +150,7 @@ class Series:
     def correlation(self, responses: Sequence[int]) -> Array:
         """Between these responses; 0 for one without scatter."""
         stds = self.stds[list(responses), None]
-        unit = self._terms[list(responses)] / np.where(stds > 0, stds, 1)
+        unit = self.terms[list(responses)] / np.where(stds > 0, stds, 1)
         return (unit @ unit.T).clip(-1, 1)
 
     def findings(self) -> dict[str, Any]:

@@ -4,15 +4,17 @@ methods on their grid share."""
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from betapoint._core.transform import Transform
-from betapoint.errors import ProblemError
+from betapoint._types import Array
+from betapoint.errors import ProblemError, listing
 from betapoint.model import nataf
+from betapoint.model.responses import Model
 from betapoint.model.shapes import NORMAL, Marginal, ShapeMoments, placed
 from betapoint.model.space import Instance
 from betapoint.results import ResponseResult, existing
@@ -135,6 +137,32 @@ def warn_if_distorted(run: Run, name: str, marginal: Marginal, on_grid: Sequence
                 f"{name} is correlated and far from normal: its {moment} is {found:.3g} "
                 f"on the grid and should be {wanted:.3g}. Check with monte_carlo.",
             )
+
+
+def warn_of_responses(run: Run, stds: Mapping[str, float | None]) -> None:
+    """Of those responses, among these that depend on an axis, that a grid may describe poorly."""
+    doubts = {
+        "a kink or a jump within the scatter makes three levels unreliable": [
+            name for name in stds if name in run.problem._model.rough
+        ],
+        "it was constant at the points evaluated, but may change elsewhere": [
+            name for name, std in stds.items() if not std
+        ],
+    }
+    for doubt, names in doubts.items():
+        if names:
+            run.warn(f"{listing(names)}: {doubt}. Check with monte_carlo.")
+
+
+def without_value(model: Model, response: int, x: Array) -> str:
+    """The sentence for a response that has no value at a point of the grid."""
+    name = model.responses[response]
+    used = np.flatnonzero(model.uses([name])[: len(x)])
+    where = listing((f"{model.variables[i]} = {x[i]:.8g}" for i in used), 40)
+    return (
+        f"{name} has no finite value at {where or 'these constants'}, so it has no moments. "
+        "Mend the model there, or use monte_carlo, which counts such points as failures."
+    )
 
 
 def response_of(

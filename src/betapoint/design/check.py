@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from betapoint import checks
-from betapoint._core.tally import Criteria
 from betapoint.analysis.analyze import analyze, investigate, usual_budget
 from betapoint.analysis.estimator import read_seed
 from betapoint.analysis.monte_carlo import Sampler, monte_carlo, usual_samples
@@ -18,7 +17,6 @@ from betapoint.design.scatter import scattered_limits, scattered_variables
 from betapoint.design.targets import SYSTEM
 from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, listing
 from betapoint.frozen import Frozen
-from betapoint.model.limits import Limit
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 from betapoint.results import LimitResult, Result
@@ -125,7 +123,7 @@ class Check:
         for left, limit in zip(range(len(listed), 0, -1), listed, strict=True):
             if inner.remaining < left:
                 continue
-            alone = self._open(_only(problem, limit), inner.instance, inner.remaining // left)
+            alone = self._open(problem._only(limit), inner.instance, inner.remaining // left)
             with suppress(ConvergenceError), alone:
                 found = investigate(alone, rtol, seed).limits[limit.name]
                 limits[limit.name] = min(found, limits[limit.name], key=_width)
@@ -189,12 +187,3 @@ def _open_question(limit: LimitResult, goal: float, rtol: float) -> bool:
     if limit.pf is None or limit.pf_interval is None:
         return True
     return limit.pf_interval[1] > goal / 2 and _width(limit) > 2.5 * rtol * limit.pf
-
-
-def _only(problem: Problem, limit: Limit) -> Problem:
-    """The problem with this one limit, sharing its compiled model."""
-    narrowed = object.__new__(Problem)
-    vars(narrowed).update(
-        vars(problem), _limits=(limit,), _cut_sets=((0,),), _criteria=Criteria([limit[1:]], [[0]])
-    )
-    return narrowed

@@ -16,7 +16,6 @@ from betapoint.analysis.full_factorial import Factorial
 from betapoint.analysis.insight.experiment import Layout, conduct, lay_out
 from betapoint.analysis.taylor import Series
 from betapoint.design.nominal import nominal_values
-from betapoint.design.notes import aside
 from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, listing
 from betapoint.frozen import Frozen
 from betapoint.model.space import Instance
@@ -66,7 +65,7 @@ def read_estimator(
 
 def _by_series(run: Run, order: int, cross_terms: bool, instance: Instance) -> Estimate:
     series = Series(run, instance, order, cross_terms)
-    return Estimate(series.nominal, series.means, series._terms, series.findings)
+    return Estimate(series.nominal, series.means, series.terms, series.findings)
 
 
 def _sample(run: Run, samples: int | None, seed: int) -> Layout:
@@ -96,7 +95,7 @@ def _by_grid(run: Run, instance: Instance) -> Estimate:
     """Only responses with limits get their covariances."""
     nominal = nominal_values(run, instance)
     try:
-        with aside(run) as notes:
+        with run.aside() as notes:
             moments, correlation = Factorial(run, instance, "mean_centred").moments()
     except BudgetSpentError:
         raise

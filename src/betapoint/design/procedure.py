@@ -12,7 +12,6 @@ from betapoint.design.correction import checked
 from betapoint.design.domain import Domain
 from betapoint.design.driver import Driver, Outcome
 from betapoint.design.formulation import A, Formulation
-from betapoint.design.notes import withdraw
 from betapoint.design.objective import Objective
 from betapoint.design.result import Step, search_failure
 from betapoint.design.scatter import scattered_start
@@ -90,7 +89,7 @@ class Procedure:
     def search(self, formulation: Formulation[A], start: Array) -> Outcome[A]:
         """From the parameters `start`. The warnings of earlier searches are withdrawn."""
         for _ in range(_LOOKS):
-            withdraw(self._run, self._notes)
+            self._run.withdraw(self._notes)
             outcome = Driver(formulation, self.domain, self._history).solve(start)
             start = outcome.trial.instance.parameters
             if not formulation.overlooked(outcome.trial):

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from betapoint.errors import ConvergenceError
+from betapoint.model.limits import response_of
 from betapoint.results import Record, Result
 from betapoint.runner.run import Run
 from betapoint.tables import Table, table
@@ -32,9 +33,9 @@ class DesignResult(Result):
 
     def _tables(self) -> list[Table]:
         rows = [
-            (name, self.responses[name.rpartition(".")[0]].nominal)
+            (name, self.responses[response_of(name)].nominal)
             for name in self.binding
-            if name.rpartition(".")[0] in self.responses
+            if response_of(name) in self.responses
         ]
         return [*super()._tables(), table("Limits that bind", ("limit", "nominal"), rows)]
 

@@ -9,6 +9,7 @@ import numpy as np
 from betapoint import checks
 from betapoint._types import Array
 from betapoint.errors import ProblemError, unknown
+from betapoint.model.limits import response_of
 from betapoint.model.problem import Problem
 
 SYSTEM = "system"
@@ -32,7 +33,7 @@ def by_limit(
             flat |= {f"{key}.{side}": number for side, number in value.items()}
         else:
             flat[key] = value
-    responses = [name.partition(".")[0] for name in names]
+    responses = [response_of(name) for name in names]
     known = dict.fromkeys([*responses, *names])
     found = {}
     for key, value in flat.items():

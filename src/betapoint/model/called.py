@@ -29,6 +29,8 @@ class Stage(NamedTuple):
 class CalledEvaluator(PythonEvaluator):
     """A point counts as an evaluation when some call had to be made for it."""
 
+    _bulk_tiles = 64  # in a block, where calls take many points
+
     def __init__(
         self,
         stages: Sequence[Stage],
@@ -39,12 +41,11 @@ class CalledEvaluator(PythonEvaluator):
         memory: Memory,
         workers: Workers,
         states: Callable[[Array], Array] | None = None,
-        tiles: int | None = None,
     ) -> None:
         self._states = states
         precision = max(stage.call.precision for stage in stages)
         variables = len(used) - len(parameters)
-        tiles = tiles or (64 if all(stage.call.mode in IN_BULK for stage in stages) else 4)
+        tiles = self._bulk_tiles if all(stage.call.mode in IN_BULK for stage in stages) else 4
         super().__init__(
             variables, len(parameters), last.tape.responses, meter, precision, False, tiles
         )

@@ -23,6 +23,12 @@ Parameter = float | str
 _DEVIATIONS = ("tolerance[0]", "tolerance[1]")
 
 
+def deviations(p: Mapping[str, Any]) -> tuple[Any, Any]:
+    """A tolerance band's ends, from its nominal value. `p` is as `Distribution._flat` gives."""
+    half = p.get("tolerance", 0.0)
+    return p.get(_DEVIATIONS[0], -half), p.get(_DEVIATIONS[1], half)
+
+
 class Distribution:
     """A variable's scatter.
 
@@ -101,8 +107,8 @@ class Distribution:
                 self._refuse("a mean other than 0 to go with cv", 0.0, "Give std instead.")
             p["std"] = p.pop("cv") * abs(p["mean"])
         if "nominal" in p:
-            half = p.pop("tolerance", 0.0)
-            low, high = p.pop(_DEVIATIONS[0], -half), p.pop(_DEVIATIONS[1], half)
+            low, high = deviations(p)
+            p = {key: value for key, value in p.items() if not key.startswith("tolerance")}
             if low > high:
                 self._refuse("the lower deviation first in tolerance", [low, high])
             nominal = p.pop("nominal")

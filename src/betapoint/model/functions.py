@@ -130,7 +130,7 @@ class FunctionCall:
 
     def evaluate(self, arguments: Array, workers: Workers) -> Iterator[Array]:
         if not self.repeatable:
-            workers.note(
+            workers.report(
                 f"unrepeatable {self.outputs[0]}",
                 f"The function for {self.outputs[0]} gave two values at one point. Only plain "
                 "sampling can be trusted with it, and no seed repeats the answer. Make its "
@@ -162,7 +162,7 @@ class FunctionCall:
         for value, reason in workers.map(self.at, arguments.T.tolist()):
             if reason:
                 name = self.outputs[0]
-                workers.note(f"raised {name}", f"The function for {name} raised {reason}.")
+                workers.report(f"raised {name}", f"The function for {name} raised {reason}.")
             yield np.array([[value]])
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -100,27 +100,32 @@ class Graph:
             return power if last > 0 else self.apply("div", self.literal(1.0), power)
         return None
 
-    def reached(self, roots: Iterable[int]) -> list[int]:
-        """The nodes that `roots` need, in order."""
+    def reached(self, roots: Iterable[int], ends: Container[int] = ()) -> list[int]:
+        """The nodes that `roots` need, in order, looking no further down than `ends`."""
         found = set(roots)
         pending = list(found)
         while pending:
-            for operand in self.operands[pending.pop()]:
+            node = pending.pop()
+            for operand in self.operands[node] if node not in ends else ():
                 if operand not in found:
                     found.add(operand)
                     pending.append(operand)
         return sorted(found)
 
+    def take(self, source: Graph, roots: Sequence[int], leaves: Mapping[int, int]) -> list[int]:
+        """Copy `roots` in from `source`, as far down as `leaves`, which has nodes of this graph."""
+        here = dict(leaves)
+        for node in source.reached(roots, leaves):
+            if node in source.literals:
+                here[node] = self.literal(source.literals[node])
+            elif node not in here:
+                here[node] = self.apply(source.ops[node], *[here[n] for n in source.operands[node]])
+        return [here[node] for node in roots]
+
     def include(self, expression: Expression, nodes: Mapping[str, int]) -> int:
         """Copy an expression in, with its inputs replaced by `nodes`."""
-        other = expression.graph
-        here = {node: nodes[name] for name, node in other.inputs.items()}
-        for node in other.reached([expression.root]):
-            if node in other.literals:
-                here[node] = self.literal(other.literals[node])
-            elif node not in here:
-                here[node] = self.apply(other.ops[node], *[here[n] for n in other.operands[node]])
-        return here[expression.root]
+        leaves = {node: nodes[name] for name, node in expression.graph.inputs.items()}
+        return self.take(expression.graph, [expression.root], leaves)[0]
 
     def tape(
         self, variables: Sequence[int], parameters: Sequence[int], outputs: Sequence[int]

@@ -36,6 +36,17 @@ class Limits:
         if self.lower is not None and self.upper is not None and self.lower >= self.upper:
             raise ProblemError(f"lower must be below upper, got {self.lower:g} and {self.upper:g}.")
 
+    def _capability(self, mean: float, std: float) -> tuple[float, float]:
+        """Cpk and Cp, which is infinite with only one side."""
+        lower = -math.inf if self.lower is None else self.lower
+        upper = math.inf if self.upper is None else self.upper
+        return min(mean - lower, upper - mean) / (3 * std), (upper - lower) / (6 * std)
+
+
+def response_of(limit: str) -> str:
+    """The response in a limit's name, such as "g.lower"."""
+    return limit.partition(".")[0]
+
 
 class Limit(NamedTuple):
     """One side of a response's limits. Its margin, `sign*(y - bound)`, fails at 0 or less."""
@@ -82,7 +93,7 @@ def read_system(
         return "series", tuple((k,) for k in range(len(sides)))
     ways: dict[str, list[int]] = {}  # a response fails by either of its sides
     for k, side in enumerate(sides):
-        ways.setdefault(side.name.partition(".")[0], []).append(k)
+        ways.setdefault(response_of(side.name), []).append(k)
     if isinstance(given, str):
         named: tuple[tuple[str, ...], ...] = (tuple(ways),)
     else:

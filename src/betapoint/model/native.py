@@ -34,8 +34,10 @@ class NativeCall:
 class NativeEvaluator(CalledEvaluator, Chain):
     """For a model without states whose calls are all C functions. It remembers only one point."""
 
+    _bulk_tiles = 1
+
     def __init__(self, stages: Sequence[Stage], *others: Any) -> None:
-        super().__init__(stages, *others, tiles=1)
+        super().__init__(stages, *others)
         functions = [cast(NativeCall, stage.call).function for stage in stages]
         tapes = [*(tape for tape, _ in self._stages), self._last]
         self._join(tapes, functions, self._values, self._used)

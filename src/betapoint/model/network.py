@@ -230,11 +230,7 @@ def _nodes(name: str, given: object, *roles: str, grounded: bool = False) -> lis
         if len(nodes) != len(roles):
             raise ProblemError(f"nodes must be [{listing(roles)}], got {checks.shown(given)}.")
         for item in (name, *nodes):
-            if not (isinstance(item, str) and item.isidentifier()):
-                raise ProblemError(
-                    f"{checks.shown(item)} cannot be a name. Use letters, digits and "
-                    f'underscores, and no digit first. The reference node is "{GROUND}".'
-                )
+            checks.identifier(item, after=f' The reference node is "{GROUND}".')
         if nodes[0] == nodes[1]:
             raise ProblemError(f'its {roles[0]} and {roles[1]} nodes are both "{nodes[0]}".')
     return nodes

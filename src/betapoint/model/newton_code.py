@@ -44,7 +44,7 @@ def step_programs(
     nodes = {name: graph.input(name) for name in (*variables, *parameters, *states)}
     z = [nodes[name] for name in states]
     last, weights = ([graph.input(f"{kind} {i}") for i in z] for kind in ("step", "weight"))
-    roots = _copy(source, residuals, graph, {source.inputs[k]: v for k, v in nodes.items()})
+    roots = graph.take(source, residuals, {source.inputs[k]: v for k, v in nodes.items()})
     rows, scales = _linearised(graph, z, roots)
     op = graph.apply
     rises = [reduce(partial(op, "add"), [op("mul", row[j], last[j]) for j in row]) for row in rows]
@@ -71,18 +71,8 @@ def step_programs(
     setup = graph.tape([nodes[k] for k in variables], [nodes[k] for k in parameters], held)
     step = Graph()
     leaves = {node: step.input(str(node)) for node in (*z, *last, *weights, *held)}
-    ends = _copy(graph, outputs, step, leaves)
+    ends = step.take(graph, outputs, leaves)
     return Program(setup), Program(step.tape(list(leaves.values()), [], ends))
-
-
-def _copy(source: Graph, roots: Sequence[int], graph: Graph, leaves: dict[int, int]) -> list[int]:
-    """Copy `roots` into `graph`, as far down as the nodes that `leaves` has there already."""
-    here = {node: graph.literal(value) for node, value in source.literals.items()} | leaves
-    for node in source.reached(roots):
-        operands = source.operands[node]
-        if node not in here and operands and all(n in here for n in operands):
-            here[node] = graph.apply(source.ops[node], *[here[n] for n in operands])
-    return [here[node] for node in roots]
 
 
 # The derivatives of v = op(a, b) by its operands. An operation that is not here has none.

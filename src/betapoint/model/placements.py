@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from betapoint._types import Array
-from betapoint.model.distribution import Distribution
+from betapoint.model.distribution import Distribution, deviations
 from betapoint.model.shapes import Marginal
 
 _MOVING = {"mean", "std", "cv", "nominal", "tolerance", "tolerance[0]", "tolerance[1]"}
@@ -31,8 +31,7 @@ def placements(
     if not (by_moments and fixed and base.scale and moving <= _MOVING):
         return None
     if banded:
-        half = given.get("tolerance", 0.0)
-        low, high = given.get("tolerance[0]", -half), given.get("tolerance[1]", half)
+        low, high = deviations(given)
         mean, std = given["nominal"] + (low + high) / 2, (high - low) / 6
     else:
         mean = given["mean"]

@@ -197,6 +197,17 @@ class Problem:
         _ = instance.transform  # refuses a correlation that these values make impossible
         return instance
 
+    def _only(self, limit: Limit) -> Problem:
+        """The problem with this one limit, sharing its compiled model."""
+        narrowed = object.__new__(Problem)
+        own = {"_limits": (limit,), "_cut_sets": ((0,),), "_criteria": Criteria([limit[1:]], [[0]])}
+        vars(narrowed).update(vars(self), **own)
+        return narrowed
+
+    def _note(self, sentences: Sequence[str]) -> None:
+        """Add warnings for each of its results. Only for a reader that has just built it."""
+        vars(self)["_notes"] += tuple(sentences)
+
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("a Problem cannot be changed; pass at={...} to a method instead")
 
@@ -208,7 +219,7 @@ class Problem:
         given = {name: getattr(self, name) for name in _GIVEN}
         given["responses"] = dict(self.responses) | self._model.traces
         given["equations"] = list(self._model.equations.values())
-        return partial(Problem, **given), ()
+        return partial(Problem, **given), (), {"_notes": self._notes}
 
     def __repr__(self) -> str:
         parts = {
@@ -226,11 +237,7 @@ def _names(**sections: object) -> dict[str, str]:
     found: dict[str, str] = {}
     for section, given in sections.items():
         for name in checks.table(section, given):
-            if not (isinstance(name, str) and name.isidentifier()):
-                raise ProblemError(
-                    f"{section}: {checks.shown(name)} cannot be a name. Use letters, digits and "
-                    "underscores, and no digit first."
-                )
+            checks.identifier(name, f"{section}: ")
             if found.setdefault(name, section) != section:
                 raise ProblemError(f"{section}.{name}: the name is already used in {found[name]}.")
     return found

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from betapoint import checks
 from betapoint._types import Array
 from betapoint.errors import ProblemError
+from betapoint.model.limits import response_of
 from betapoint.model.problem import Problem
-from betapoint.readings import response_of
 from betapoint.results import Result
 from betapoint.runner.run import Run
 
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 BLUE, RED, GREY, PALE = "#1f5fa8", "#c0392b", "#6b7480", "#c9d6e6"
 OTHERS = ("#b9770e", "#7d3c98", "#117a65")
 MOST_BARS = 15
-At = Mapping[str, float] | None
 
 
 def plain(text: str) -> str:
@@ -76,7 +75,7 @@ def chosen(option: str, name: str | None, known: Collection[str]) -> str:
     return next(iter(known)) if name is None else checks.one_of(option, name, known)
 
 
-def responses_at(problem: Problem, at: At, u: Array) -> Array:
+def responses_at(problem: Problem, at: Mapping[str, float], u: Array) -> Array:
     """A row for each response, at these points of standard normal space."""
     with Run(problem, responses_at, {"at": at or None}) as run:
         return run.evaluator().values(run.instance.transform.to_x(u))

@@ -12,7 +12,7 @@ from betapoint.analysis.response_surface.records import ResponseSurfaceResult
 from betapoint.errors import ProblemError
 from betapoint.model.problem import Problem
 from betapoint.plot import canvas
-from betapoint.plot.canvas import BLUE, GREY, MOST_BARS, OTHERS, PALE, At
+from betapoint.plot.canvas import BLUE, GREY, MOST_BARS, OTHERS, PALE
 from betapoint.readings import belonging, one_result, several_results, shares, worst_first
 from betapoint.results import Result
 
@@ -67,14 +67,13 @@ def convergence(
     problem: Problem | None = None,
     *,
     sampling: str = "random",
-    at: At = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The estimate of `pf` and its 95% interval, against the evaluations spent.
 
     It takes a list of results, or one of `analyze` or `response_surface_moments`. For one of
-    `monte_carlo`, give the problem and repeat any `sampling` and `at`: smaller samples are drawn
-    with the same seed, which at most doubles the work.
+    `monte_carlo`, give the problem and repeat any `sampling`: smaller samples are drawn with the
+    same seed, which at most doubles the work.
 
     >>> import betapoint as bp
     >>> problem = bp.Problem(
@@ -87,10 +86,10 @@ def convergence(
     last = results[-1]
     alone = len(results) == 1
     redrawn = alone and last.method == "monte_carlo" and last.pf is not None
-    if not redrawn and (at is not None or sampling != "random"):
-        raise ProblemError("sampling and at are only for one result of monte_carlo.")
+    if not redrawn and sampling != "random":
+        raise ProblemError("sampling is only for one result of monte_carlo.")
     if redrawn:
-        results = [*_smaller(last, belonging(problem, last), sampling, at), last]
+        results = [*_smaller(last, belonging(problem, last), sampling), last]
     what = "pf"
     steps = [(r.method, r.evaluations, r.pf, r.pf_interval) for r in results]
     if alone and isinstance(last, AnalysisResult):
@@ -134,7 +133,7 @@ def convergence(
     return ax
 
 
-def _smaller(result: Result, problem: Problem, sampling: str, at: At) -> list[Result]:
+def _smaller(result: Result, problem: Problem, sampling: str) -> list[Result]:
     if problem._model.costly:
         raise ProblemError(
             "the model is called point by point, so it is not sampled again for a plot. "
@@ -144,6 +143,6 @@ def _smaller(result: Result, problem: Problem, sampling: str, at: At) -> list[Re
     least = max(min(2 / (result.pf or 1), most / 8), 32)  # fewer would seldom hold a failure
     sizes = [most >> halvings for halvings in range(11, -1, -1) if most >> halvings >= least]
     return [
-        monte_carlo(problem, samples=size, sampling=sampling, seed=result.seed, at=at)
+        monte_carlo(problem, samples=size, sampling=sampling, seed=result.seed, at=result.at)
         for size in sizes
     ]

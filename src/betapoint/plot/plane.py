@@ -12,7 +12,7 @@ from betapoint._types import Array
 from betapoint.errors import ProblemError
 from betapoint.model.problem import Problem
 from betapoint.plot import canvas
-from betapoint.plot.canvas import BLUE, GREY, OTHERS, RED, At
+from betapoint.plot.canvas import BLUE, GREY, OTHERS, RED
 from betapoint.readings import belonging, evidence, one_result, settings, worst_first
 from betapoint.results import Result
 
@@ -30,7 +30,6 @@ def limit_state(
     *,
     limit: str | None = None,
     variables: Sequence[str] | None = None,
-    at: At = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Where limits break, and their design points, in standard normal space.
@@ -38,7 +37,6 @@ def limit_state(
     It is the slice through the nearest design point of `limit`, along two `variables`: by
     default the worst limit and its two most important. Design points outside the slice are
     hollow. The model is evaluated on a grid, so one that is called point by point is refused.
-    Repeat the method's `at`, if it had one.
 
     >>> import betapoint as bp
     >>> problem = bp.Problem(
@@ -62,7 +60,7 @@ def limit_state(
     drawn = list(dict.fromkeys([limit, *points]))[: len(_COLOURS)]
     reach = 1.3 * float(np.hypot(*centre[pair])) + 1.5
     line = np.linspace(-reach, reach, _GRID)
-    grid, at = np.tile(centre[:, None], _GRID), settings(result, at)
+    grid, at = np.tile(centre[:, None], _GRID), settings(result)
     grid[pair[0]] = line
     rows = np.empty((len(problem.responses), _GRID, _GRID))
     for k, level in enumerate(line):  # a row at a time, as there may be thousands of variables

@@ -10,11 +10,12 @@ from betapoint._core import normal
 from betapoint._core.points import Points
 from betapoint.analysis.design_point.profile import ProfileResult
 from betapoint.analysis.from_moments import curve_of
+from betapoint.model.limits import response_of
 from betapoint.model.pearson import Pearson
 from betapoint.model.problem import Problem
 from betapoint.plot import canvas
-from betapoint.plot.canvas import BLUE, PALE, RED, At
-from betapoint.readings import belonging, evidence, one_result, response_of, settings, with_moments
+from betapoint.plot.canvas import BLUE, PALE, RED
+from betapoint.readings import belonging, evidence, one_result, settings, with_moments
 from betapoint.results import Result
 
 if TYPE_CHECKING:
@@ -30,14 +31,13 @@ def distribution(
     problem: Problem,
     *,
     response: str | None = None,
-    at: At = None,
     ax: Axes | None = None,
 ) -> Axes:
     """A response's limits, and the Pearson curve with the result's moments.
 
     Four moments miss a second peak and do not fix a tail, so a histogram of fresh samples is
     drawn behind if the model is compiled: formulas or traced functions. The legend's
-    probabilities are the result's own. Repeat the method's `at`, if it had one.
+    probabilities are the result's own.
 
     >>> import betapoint as bp
     >>> problem = bp.Problem(variables={"x": bp.Normal(5, 1)}, responses={"y": "x**2"})
@@ -59,7 +59,7 @@ def distribution(
     pad = 0.06 * (max(ends) - min(ends))
     x = np.linspace(min(ends) - pad, max(ends) + pad, 500)
     density = np.nan_to_num(curve.pdf(x), posinf=0)
-    at = settings(result, at)
+    at = settings(result)
     problem._at(at)
 
     ax = canvas.axes(ax, result, f"Distribution of {name}, by {source.method}", name, "density")

@@ -13,7 +13,8 @@ from typing import Any
 
 from betapoint import plot
 from betapoint.errors import ProblemError
-from betapoint.readings import response_of, with_moments, worst_first
+from betapoint.model.limits import response_of
+from betapoint.readings import with_moments, worst_first
 from betapoint.report.verdict import Verdict
 
 _MOST_RESPONSES = 2
@@ -28,12 +29,12 @@ def _wanted(verdict: Verdict) -> Iterator[tuple[str, Callable[[], Any]]]:
         known = with_moments(moments)
         ranked = [*map(response_of, worst_first(verdict.found)), *(problem.limits or known)]
         for name in [name for name in dict.fromkeys(ranked) if name in known][:_MOST_RESPONSES]:
-            yield about, partial(plot.distribution, moments, problem, response=name, at=lead.at)
+            yield about, partial(plot.distribution, moments, problem, response=name)
     if drivers := verdict.drivers:
         name = verdict.driven(drivers) or ""
         yield about, partial(plot.importance, drivers, of=name)
         if compiled and name in drivers.limits:
-            yield about, partial(plot.limit_state, drivers, problem, limit=name, at=lead.at)
+            yield about, partial(plot.limit_state, drivers, problem, limit=name)
     if len(problem._limits) > 2 or verdict.before:
         before = verdict.before if verdict.before and worst_first(verdict.before) else None
         yield about, partial(plot.sigma_levels, lead.result, before)
@@ -42,8 +43,8 @@ def _wanted(verdict: Verdict) -> Iterator[tuple[str, Callable[[], Any]]]:
         if result.method != "monte_carlo":
             yield about, partial(plot.convergence, result)
         elif compiled and "sampling" in entry.options:  # a result alone does not tell which
-            repeated = {"at": entry.at, "sampling": entry.options["sampling"]}
-            yield about, partial(plot.convergence, result, problem, **repeated)
+            sampling = entry.options["sampling"]
+            yield about, partial(plot.convergence, result, problem, sampling=sampling)
         yield about, partial(plot.profile, result, problem)
         yield about, partial(plot.history, result)
         yield about, partial(plot.trade_off, result)

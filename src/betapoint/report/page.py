@@ -25,14 +25,11 @@ def write_report(
     path: PathLike,
     problem: Problem,
     results: Result | Sequence[Result],
-    *,
-    at: Mapping[str, float] | None = None,
 ) -> None:
     """Write one self-contained HTML page: the verdict, then inputs, plots and methods.
 
-    The verdict is for the last design found, or else from the surest analysis. A result does not
-    record its `at`, so give results that share one, and repeat it here. A compiled model gets a
-    quick analysis for what the results lack, and the page says so.
+    The verdict is for the last design found, or else from the surest analysis. A compiled
+    model gets a quick analysis for what the results lack, and the page says so.
 
     >>> import betapoint as bp, pathlib, tempfile
     >>> problem = bp.Problem(
@@ -45,8 +42,8 @@ def write_report(
     """
     entries = []
     for number, result in enumerate(several_results(results), 1):
-        belonging(problem, result)._at(at)
-        entries.append(Entry(number, f"Run {number}: {result.method}", result, {"at": at}))
+        belonging(problem, result)._at(result.at)
+        entries.append(Entry(number, f"Run {number}: {result.method}", result, {}))
     writable(path)
     write_page(path, problem, entries)
 

@@ -12,8 +12,9 @@ from betapoint.analysis.analyze import analyze
 from betapoint.analysis.design_point.form import form
 from betapoint.analysis.monte_carlo import monte_carlo
 from betapoint.errors import BetapointError, listing
+from betapoint.model.limits import response_of
 from betapoint.model.problem import Problem
-from betapoint.readings import evidence, response_of, settings, shares, with_moments, worst_first
+from betapoint.readings import evidence, settings, shares, with_moments, worst_first
 from betapoint.results import Result, chance_of_pf
 
 _WORK = 2e8  # compiled operations for an added analysis: a few tenths of a second at most
@@ -35,7 +36,7 @@ class Entry(NamedTuple):
 
     @property
     def at(self) -> dict[str, float]:
-        return settings(self.result, self.options.get("at"))
+        return settings(self.result)
 
 
 class Figure(NamedTuple):
@@ -140,10 +141,7 @@ class Verdict:
         for name, limits in self.problem.limits.items():
             item = self.moments.responses.get(name) if self.moments else None
             if item and item.mean is not None and item.std:
-                lower = -math.inf if limits.lower is None else limits.lower
-                upper = math.inf if limits.upper is None else limits.upper
-                nearer = min(item.mean - lower, upper - item.mean)
-                found[name] = nearer / (3 * item.std), (upper - lower) / (6 * item.std)
+                found[name] = limits._capability(item.mean, item.std)
         return dict(sorted(found.items(), key=lambda pair: pair[1]))
 
     def figures(self) -> list[Figure]:

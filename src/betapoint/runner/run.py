@@ -13,7 +13,7 @@ So `check_options` can try a method's options without running it.
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Generator, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -94,6 +94,7 @@ class Run:
     _watch: Watch | None = None
     _pool: Pool | None = None
     _progress: Callable[[int, int | None], object] | None = None
+    _reported: frozenset[str] = frozenset()
     _dry = False
     _done = 0
     _total: int | None = None
@@ -231,6 +232,26 @@ class Run:
         """Add a warning. One with this key stays, unless this is an `update`."""
         if update or key not in self.notes:
             self.notes[key] = sentence
+
+    def report(self, key: str, sentence: str, update: bool = False) -> None:
+        """As `note`, for what the model's calls tell, which holds for the whole run."""
+        self._reported |= {key}
+        self.note(key, sentence, update)
+
+    def withdraw(self, kept: Collection[str]) -> dict[str, str]:
+        """Take away the warnings, but for the model's own and those with the keys `kept`."""
+        keys = [key for key in self.notes if key not in kept and key not in self._reported]
+        return {key: self.notes.pop(key) for key in keys}
+
+    @contextmanager
+    def aside(self) -> Iterator[dict[str, str]]:
+        """The warnings that are added inside end up in the mapping, and not in the run."""
+        kept = set(self.notes)
+        taken: dict[str, str] = {}
+        try:
+            yield taken
+        finally:
+            taken |= self.withdraw(kept)
 
     def warn(self, sentence: str) -> None:
         self.note(sentence, sentence)

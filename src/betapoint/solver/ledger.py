@@ -44,7 +44,7 @@ class Ledger:
             )
 
     def note(self, key: str, sentence: str, update: bool = True) -> None:
-        self._workers.note(f"{key} {self._outputs[0]}", sentence, update)
+        self._workers.report(f"{key} {self._outputs[0]}", sentence, update)
 
     def evaluate(self, arguments: Array) -> Iterator[Array]:
         points = list(map(tuple, (arguments.T + 0.0).tolist()))

@@ -69,7 +69,7 @@ def read_study(path: Path, **options: Any) -> Study:
         decoded = text.decode(raw, encoding or _declared_encoding(raw))
         study = _study(parse_toml(decoded.text), Folder(path.parent, decoded.text))
     if decoded.guess and not without_comments(decoded.text).isascii():
-        vars(study.problem)["_notes"] += decoded.doubts(path)
+        study.problem._note(decoded.doubts(path))
     return study
 
 

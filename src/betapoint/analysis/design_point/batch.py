@@ -180,10 +180,8 @@ class Batch:
         run = self._run
         self._beta[:, index] = self._overall[:, index] = math.nan
         self._x[:, index] = self._alpha[:, index] = math.nan
-        notes = run.notes
-        run.notes = {}
         try:
-            with located(f"at, set {index}"):
+            with run.aside() as notes, located(f"at, set {index}"):
                 found = self._solve(run.problem._space.at(self._parameters[index], run.instance))
         except BudgetSpentError:
             raise
@@ -191,7 +189,6 @@ class Batch:
             self._statuses[index] = error.result.status
             return
         finally:
-            notes, run.notes = run.notes, notes
             for sentence in notes.values():  # the first of each kind stands for all
                 kind = "".join(letter for letter in sentence if letter.isalpha())[:40]
                 run.note(kind, f"In set {index}, and perhaps in others: {sentence}")

@@ -16,7 +16,7 @@ from betapoint.analysis.design_point.found import Found
 from betapoint.analysis.design_point.locate import SEARCHES, Locator
 from betapoint.errors import BudgetSpentError, ProblemError, unknown
 from betapoint.frozen import Frozen
-from betapoint.model.limits import Limit
+from betapoint.model.limits import Limit, response_of
 from betapoint.model.space import Instance
 from betapoint.results import DesignPoint, LimitResult, chance_of_beta
 from betapoint.runner.run import Run
@@ -132,7 +132,7 @@ def explain(found: Located) -> str:
     """Why there is no design point to give."""
     name, margin = found.limit.name, found.margin
     if found.trouble == "invalid":
-        return f"{name.partition('.')[0]} has no finite value with every variable at its median."
+        return f"{response_of(name)} has no finite value with every variable at its median."
     if found.trouble:
         return (
             f"the search for the design point of {name} did not converge. The limit may have a "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import product
 
 import numpy as np
@@ -21,35 +21,50 @@ from betapoint.runner.run import Run
 _DOUBTFUL = 1.15  # a factor on pf, from curvature, that earns a warning
 
 
-def chance_of_planes(
-    limits: Sequence[Located], cut_sets: Sequence[Sequence[int]] = ((0,),)
-) -> Chance:
-    """The system's chance with a plane at each design point; by default, that of one limit.
+Cuts = Sequence[Sequence[int]]  # it fails when all the planes of some set are passed
+
+
+def ways_to_break(limits: Iterable[tuple[float, int]]) -> list[Cuts]:
+    """Each limit's cut sets, given its margin's side and its number of planes.
 
     A limit that is safe at the centre is broken beyond any of its planes. One that is broken at
     the centre stays so only within all of them.
     """
-    if len(limits) == 1 == len(limits[0].points):
-        return chance_of_beta(limits[0].points[0].beta)
-    planes = [point for found in limits for point in found.points]
-    ways: list[list[list[int]]] = []
+    ways: list[Cuts] = []
     first = 0
-    for found in limits:
-        numbers = list(range(first, first + len(found.points)))
-        ways.append([[k] for k in numbers] if found.margin.side > 0 else [numbers])
-        first += len(numbers)
-    cuts = [
+    for side, count in limits:
+        numbers = list(range(first, first + count))
+        ways.append([[k] for k in numbers] if side > 0 else [numbers])
+        first += count
+    return ways
+
+
+def cuts_of(ways: Sequence[Cuts], cut_sets: Iterable[Sequence[int]]) -> Cuts:
+    """The system's cut sets of planes, from its cut sets of limits."""
+    return [
         [k for way in chosen for k in way]
         for cut in cut_sets
         for chosen in product(*(ways[limit] for limit in cut))
     ]
+
+
+def chance_of_planes(
+    limits: Sequence[Located], cut_sets: Sequence[Sequence[int]] = ((0,),)
+) -> Chance:
+    """The system's chance with a plane at each design point; by default, that of one limit."""
+    if len(limits) == 1 == len(limits[0].points):
+        return chance_of_beta(limits[0].points[0].beta)
+    planes = [point for found in limits for point in found.points]
+    ways = ways_to_break([(found.margin.side, len(found.points)) for found in limits])
     alphas = np.array([point.alpha for point in planes])
     alone = [k for k, found in enumerate(limits) if len(found.points) == 1]
     numbers = [ways[k][0][0] for k in alone]
     if numbers:
         betas = [planes[k].beta for k in numbers]
         alphas[numbers] = facing_apart(alphas[numbers], betas, [limits[k].limit for k in alone])
-    return system_chance([point.beta for point in planes], alphas @ alphas.T, cuts)
+    return system_chance(
+        [point.beta for point in planes], alphas @ alphas.T, cuts_of(ways, cut_sets)
+    )
 
 
 def facing_apart(alphas: Array, betas: Sequence[float], limits: Sequence[Limit]) -> Array:

@@ -13,7 +13,7 @@ from betapoint import checks
 from betapoint._types import Array
 from betapoint.errors import ProblemError
 from betapoint.frozen import Frozen
-from betapoint.model.distribution import Distribution
+from betapoint.model.distribution import Distribution, deviations
 from betapoint.model.responses import read_formula
 from betapoint.model.shapes import Marginal
 from betapoint.results import Record
@@ -65,8 +65,7 @@ def _band(given: Distribution, parameters: Mapping[str, float]) -> Interval | No
         arguments = np.array([parameters[name] for name in formula.inputs]).reshape(-1, 1)
         values[key] = float(formula.evaluate(arguments)[0])
     p = given._numbers(values)
-    half = p.get("tolerance", 0.0)
-    low, high = p.get("tolerance[0]", -half), p.get("tolerance[1]", half)
+    low, high = deviations(p)
     return Interval(lower=p["nominal"] + low, upper=p["nominal"] + high, basis="tolerance")
 
 

@@ -151,9 +151,8 @@ def _stack(
     limits, mean, std = run.problem.limits.get(name), moments.mean, moments.std
     cp = cpk = None
     if limits and mean is not None and std:
-        lower = -math.inf if limits.lower is None else limits.lower
-        upper = math.inf if limits.upper is None else limits.upper
-        cp, cpk = existing((upper - lower) / (6 * std)), min(mean - lower, upper - mean) / (3 * std)
+        cpk, whole = limits._capability(mean, std)
+        cp = existing(whole)
     ends = worst.least, worst.greatest
     return Stack(
         linear=_ends(centre, reach),

@@ -13,6 +13,7 @@ from betapoint.analysis.insight.box import Box, Interval, read_box
 from betapoint.analysis.insight.extremes import Extremes
 from betapoint.errors import BudgetSpentError, listing
 from betapoint.frozen import Frozen
+from betapoint.model.limits import response_of
 from betapoint.model.problem import Problem
 from betapoint.results import NOTHING, Record, ResponseResult, Result, existing
 from betapoint.runner.run import Options, Run
@@ -68,7 +69,7 @@ class WorstCaseResult(Result):
             table("Worst case", ("response", "least", "greatest", "certified"), ranges),
             table("Limits in the worst case", ("limit", "verdict", "margin"), verdicts),
         ]
-        limited = {name.rpartition(".")[0] for name in self.verdicts} or set(self.ranges)
+        limited = {response_of(name) for name in self.verdicts} or set(self.ranges)
         for response in [name for name in self.ranges if name in limited][:3]:
             low, high = self.ranges[response].least_at, self.ranges[response].greatest_at
             rows = [

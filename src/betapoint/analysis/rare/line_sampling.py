@@ -95,7 +95,7 @@ class _Task:
                 starts = (lead / apart).max(axis=0, initial=-math.inf)
                 tolerance = (0.005 if self.costly else 1e-7) / max(abs(distance), 1)
                 nodes = self._nodes(distance)
-                found[:, number] += along(probe, feet, direction, nodes, starts, tolerance, 30)[0]
+                found[:, number] += along(probe, feet, direction, nodes, starts, tolerance, 30)
         return found
 
     def _nodes(self, distance: float) -> Array:

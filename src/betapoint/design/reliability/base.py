@@ -11,7 +11,6 @@ import numpy as np
 
 from betapoint._types import Array
 from betapoint.design.formulation import difference_step
-from betapoint.design.notes import aside
 from betapoint.design.scatter import scattered_variables
 from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError
 from betapoint.model.space import Instance
@@ -107,7 +106,7 @@ class Estimator(ABC):
     def at(self, instance: Instance, near: Reliability | None = None) -> Reliability:
         """`near` is an earlier answer, for a warm start. Adds no warning."""
         try:
-            with aside(self.run) as notes, np.errstate(all="ignore"):
+            with self.run.aside() as notes, np.errstate(all="ignore"):
                 found = self._at(instance, near)
         except BudgetSpentError:
             raise

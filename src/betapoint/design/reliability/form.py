@@ -16,8 +16,9 @@ from betapoint.analysis.design_point.form import findings
 from betapoint.analysis.design_point.found import Found
 from betapoint.analysis.design_point.locate import Locator
 from betapoint.analysis.design_point.located import Located, Plan, explain, locate
+from betapoint.analysis.design_point.planes import ways_to_break
 from betapoint.design.reliability.base import FAR, SURE, Estimator, Reliability
-from betapoint.design.reliability.joint import Cuts, Joint
+from betapoint.design.reliability.joint import Joint
 from betapoint.errors import ProblemError
 from betapoint.model.space import Instance
 
@@ -102,11 +103,7 @@ class Planes(Reliability):
         self._form, self._run, self._instance = form, form.run, instance
         self.spreads, self.tracks = spreads, tracks
         self._points = [(track, point) for track in tracks for point in track.points]
-        ways: list[Cuts] = []
-        first = 0
-        for track in tracks:
-            numbers = range(first, first := first + len(track.points))
-            ways.append([[k] for k in numbers] if track.margin.side > 0 else [numbers])
+        ways = ways_to_break((track.margin.side, len(track.points)) for track in tracks)
         self._alphas = np.nan_to_num([point.alpha for _, point in self._points])
         planes = np.array([point.beta for _, point in self._points])
         self._joint = Joint(form, spreads, ways, planes, _correlation(self._alphas))

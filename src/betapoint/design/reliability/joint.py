@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import product
 
 import numpy as np
 
 from betapoint._core import normal
 from betapoint._types import Array
+from betapoint.analysis.design_point.planes import Cuts, cuts_of
 from betapoint.analysis.system import system_chance
 from betapoint.design.reliability.base import SURE, Estimator
 
-Cuts = Sequence[Sequence[int]]  # it fails when all the planes of some set are passed
 _STEP = 2e-3  # in beta: long enough that the error of a multinormal integral does not show
 # Between these indices the responses' correlation fades out. Beyond them planes fit too badly to
 # be intersected, and a search only needs to know which way is up.
@@ -91,12 +90,7 @@ class Joint:
                 return apart
             share = min((apart - _FADE[0]) / (_FADE[1] - _FADE[0]), 1)
             share *= share * (3 - 2 * share)
-        cuts = [
-            [k for way in chosen for k in way]
-            for cut in self._cut_sets
-            for chosen in product(*(self._ways[limit] for limit in cut))
-        ]
-        exact = _index(planes, correlation, cuts)
+        exact = _index(planes, correlation, cuts_of(self._ways, self._cut_sets))
         return share * exact + (1 - share) * apart
 
 

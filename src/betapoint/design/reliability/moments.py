@@ -23,7 +23,6 @@ from betapoint.analysis.lattice import Lattice, Levels
 from betapoint.analysis.response_surface.expansion import Expansion, estimates
 from betapoint.analysis.response_surface.fit import Fit
 from betapoint.analysis.three_point import response_of
-from betapoint.design.notes import aside
 from betapoint.design.reliability.base import FAR, SURE, Estimator, Reliability
 from betapoint.design.reliability.form import Form
 from betapoint.design.reliability.joint import Joint
@@ -60,7 +59,7 @@ class FullFactorial(_MomentEstimator):
 
     def _prepare(self, samples: int | None) -> None:
         super()._prepare(samples)
-        with aside(self.run):
+        with self.run.aside():
             Factorial(self.run, self.run.instance, _RULE)
 
     def _at(self, instance: Instance, near: Reliability | None) -> Reliability:
@@ -82,7 +81,7 @@ class ResponseSurface(_MomentEstimator):
 
     def _prepare(self, samples: int | None) -> None:
         super()._prepare(samples)
-        with aside(self.run):
+        with self.run.aside():
             Lattice(self.run, self.run.instance)
 
     def _at(self, instance: Instance, near: Reliability | None) -> Reliability:
@@ -93,7 +92,7 @@ class ResponseSurface(_MomentEstimator):
             drift = found.betas[soft].clip(-4, 6) - near.pattern.betas[soft].clip(-4, 6)
             if np.abs(drift).max() < _DRIFT:
                 return found
-        with aside(self.run) as notes:
+        with self.run.aside() as notes:
             expansion = Expansion(self.run, instance, rtol=0.002)
             betas = _Swept(self, instance, expansion.moments()).betas
         pattern = _Pattern(np.array(expansion.points), expansion.fits, betas, notes)
@@ -132,7 +131,7 @@ class _Curves(Reliability):
             step = self._estimator.step * size
             try:
                 moved = motion.stepped(self._instance, index, step)
-                with aside(self._run):
+                with self._run.aside():
                     table, between = self._arrays(self._moved(moved, index))
             except BudgetSpentError:
                 raise
@@ -157,7 +156,7 @@ class _Curves(Reliability):
         moments shows that. FORM often does, but its silence proves nothing."""
         run, promised = self._run, np.minimum(targets, self.betas)
         second = np.full(len(promised), np.nan)
-        with suppress(BudgetSpentError), aside(run):
+        with suppress(BudgetSpentError), run.aside():
             form = Form(run, system=self._estimator.system)
             found = form.at(self._instance)
             second = found.betas
