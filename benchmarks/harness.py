@@ -1,6 +1,8 @@
 """Times betapoint and its peers in turns, so that both meet the same machine."""
 
 import math
+import statistics
+import threading
 import time
 
 from rich import box
@@ -32,6 +34,29 @@ def _seconds(function, repeats):
     for _ in range(repeats):
         function()
     return (time.perf_counter() - start) / repeats
+
+
+def two_threads(title, job, turns=21):
+    """How much quicker `job(threads=2)` is, beside what two unrelated jobs at once gain.
+
+    The second is the most that the machine gives. Each is the median of turns taken back to back.
+    """
+
+    def unrelated():
+        other = threading.Thread(target=job, args=(1,))
+        other.start()
+        job(1)
+        other.join()
+
+    job(2)
+    times = [
+        [_seconds(function, 1) for function in (lambda: job(2), lambda: job(1), unrelated)]
+        for _ in range(turns)
+    ]
+    gain = statistics.median(one / two for two, one, _ in times)
+    most = statistics.median(2 * one / both for _, one, both in times)
+    rows = [(f"{gain:.2f}x", f"{most:.2f}x", verdict(gain, 1.8))]
+    show(title, ("two threads", "two unrelated runs", "target"), rows)
 
 
 def duration(seconds):

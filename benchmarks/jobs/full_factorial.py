@@ -3,7 +3,7 @@
 from functools import partial, reduce
 
 import numpy as np
-from harness import compare, duration, race, show
+from harness import compare, duration, race, show, two_threads
 
 import betapoint as bp
 
@@ -57,13 +57,8 @@ def run():
         {"broadcast NumPy": 30},
         "point",
     )
-    larger = ring(17)
-    compare(
-        "3^17 grid on two threads",
-        (kurtosis(larger, 2), 3**17),
-        {"one thread": (kurtosis(larger, 1), 3**17)},
-        unit="point",
-    )
+    larger = ring(18)
+    two_threads("3^18 grid on two threads", lambda threads: kurtosis(larger, threads)())
     by_parts()
 
 

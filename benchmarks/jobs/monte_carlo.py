@@ -8,7 +8,7 @@ import numba
 import numpy as np
 import openturns as ot
 from cases import clutch
-from harness import compare, race, show, verdict
+from harness import compare, show, two_threads
 
 import betapoint as bp
 from betapoint._core import cpu
@@ -120,8 +120,8 @@ def skewed_clutch():
 def run():
     problem = clutch(normal=True)
 
-    def ours(threads=1):
-        return bp.monte_carlo(problem, samples=OURS, threads=threads).pf
+    def ours():
+        return bp.monte_carlo(problem, samples=OURS, threads=1).pf
 
     normal = ot.Normal(MEANS, STDS)
     compare(
@@ -148,12 +148,14 @@ def run():
         )
         cpu.force(widest)
     skewed_clutch()
-    seconds = race({1: ours, 2: lambda: ours(2)})
-    gain = seconds[1] / seconds[2]
-    rows = [("Two threads against one", f"{gain:.2f}x", verdict(gain, 1.8))]
+    two_threads(
+        "Monte Carlo, 5e7 samples on two threads",
+        lambda threads: bp.monte_carlo(problem, samples=5e7, threads=threads),
+    )
+    rows = []
     if sys.platform == "linux":
         for samples, sampling in ((1e6, "random"), (1e9, "random"), (1e9, "descriptive")):
             peak = peak_megabytes(samples, sampling)
             target = f"150 MB {'met' if peak < 150 else 'MISSED'}"
             rows.append((f"Peak memory, {samples:.0e} {sampling}", f"{peak:.1f} MB", target))
-    show("Monte Carlo: threads and memory", ("", "measured", "target"), rows)
+    show("Monte Carlo: memory", ("", "measured", "target"), rows)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+cimport cython
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -76,6 +77,7 @@ cdef class Grid:
         return Grid, self.arguments
 
 
+@cython.final
 cdef class Odometer:
     """A place on a grid, with the outputs of the block there."""
 
@@ -84,6 +86,8 @@ cdef class Odometer:
     cdef int digit[MOST_AXES + 1]  # one more, for the turn after the last block
     cdef double weight[MOST_AXES + 1]  # weight[k] is that of the outer axes from k on
     cdef Py_ssize_t turned
+    cdef const double* levels  # of the outer axes, three each
+    cdef const double* weights
 
     def __init__(self, Grid grid, long long block):
         cdef Py_ssize_t k
@@ -95,6 +99,8 @@ cdef class Odometer:
         for k in range(grid.scalars.shape[0]):
             self.scalars.data[k] = grid.scalars[k]
         self.weight[grid.outer] = 1
+        if grid.outer:
+            self.levels, self.weights = &grid.levels[grid.inner, 0], &grid.weights[grid.inner, 0]
         self.seek(block)
 
     cdef void seek(self, long long block) noexcept nogil:
@@ -107,10 +113,10 @@ cdef class Odometer:
     cdef inline void evaluate_scalars(self) noexcept nogil:
         cdef double* value = self.scalars.data
         cdef double a, b
-        cdef Py_ssize_t k, inner = self.grid.inner
+        cdef Py_ssize_t k
         for k in range(min(self.turned, self.grid.outer) - 1, -1, -1):
-            value[k] = self.grid.levels[inner + k, self.digit[k]]
-            self.weight[k] = self.weight[k + 1] * self.grid.weights[inner + k, self.digit[k]]
+            value[k] = self.levels[3 * k + self.digit[k]]
+            self.weight[k] = self.weight[k + 1] * self.weights[3 * k + self.digit[k]]
         cdef const Instruction* step = self.grid.scalar_code + self.grid.scalar_start[self.turned]
         cdef const Instruction* end = self.grid.scalar_code + self.grid.scalar_start[0]
         while step < end:

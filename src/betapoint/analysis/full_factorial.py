@@ -28,7 +28,7 @@ from betapoint.model.space import Instance
 from betapoint.results import ResponseResult, Result
 from betapoint.runner.run import Options, Run
 
-_CHUNK_WORK = 2**24  # additions: a millisecond or two
+_CHUNK_WORK = 2**26  # additions: a few milliseconds
 
 
 def full_factorial(
