@@ -1,5 +1,7 @@
 """A file in a Windows code page gives the clean file's names, or says that it may not."""
 
+import pickle
+
 import pytest
 
 import betapoint as bp
@@ -39,6 +41,13 @@ def test_the_words_settle_the_page(tmp_path, page, names):
     ]
     study.write_bytes("\n".join([*lines, 'responses.g = "1"']).encode(page))
     assert read(study) == (names, ())
+
+
+def test_a_doubt_about_a_study_travels_with_its_problem(tmp_path):
+    study = tmp_path / "study.toml"
+    study.write_bytes('constants."blīve" = 1\nresponses.g = "1"'.encode("cp1257"))
+    warnings = bp.monte_carlo(pickle.loads(pickle.dumps(bp.load(study))), samples=10).warnings
+    assert any("cp1257" in warning for warning in warnings)
 
 
 def test_what_stays_open_is_said(tmp_path):

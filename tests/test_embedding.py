@@ -38,6 +38,17 @@ def test_threads_share_a_fresh_problem():
     assert found[0].limits["y.lower"].beta == pytest.approx(2.907605, abs=1e-6)
 
 
+def test_threads_share_the_plan_of_a_grid_by_parts():
+    variables = {f"x{i}": bp.Normal(1, 0.1) for i in range(40)}
+    responses = {"a": "+".join(variables), "b": "+".join(list(variables)[:10])}
+    limits = {"a": bp.Limits(upper=41.5), "b": bp.Limits(upper=10.7)}
+    problem = bp.Problem(variables=variables, responses=responses, limits=limits)
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(lambda _: bp.full_factorial(problem), range(40)))
+    assert all(result == found[0] for result in found)
+    assert found[0].responses["a"].std == pytest.approx(0.1 * math.sqrt(40))
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="fork is Linux's")
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_fork_after_threaded_work():

@@ -53,3 +53,15 @@ def test_every_attribute_is_documented():
     page = (Path(__file__).parents[1] / "docs" / "results.md").read_text()
     for kind in (bp.Result, LimitResult, ResponseResult):
         assert [f.name for f in dataclasses.fields(kind) if f"`{f.name}`" not in page] == []
+
+
+def test_a_result_records_its_at():
+    problem = bp.Problem(
+        constants={"c": 3},
+        variables={"x": bp.Normal(0, 1)},
+        responses={"g": "c - x"},
+        limits={"g": bp.Limits(lower=0)},
+    )
+    assert bp.form(problem).to_dict()["at"] == {}
+    assert bp.monte_carlo(problem, samples=100, at={"c": 2}).to_dict()["at"] == {"c": 2.0}
+    assert bp.form(problem, at={"c": [1, 2]})[1].at == {"c": 2.0}

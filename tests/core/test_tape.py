@@ -134,6 +134,17 @@ def test_the_stated_errors_of_the_vector_functions(op, ulps, level):
     assert (np.abs(error) / np.spacing(np.abs(found))).max() <= ulps
 
 
+@pytest.mark.parametrize("op", ["sqrt", "exp", "log", "asin", "acos"])
+def test_a_value_does_not_depend_on_its_neighbours(op, level):
+    """Neighbours that are all alike take a shorter path than mixed ones."""
+    rng = np.random.default_rng(3)
+    ranges = [(-0.5, 0.5), (0.5, 1), (-1, -0.5), (1, 700), (0, 0.5)]
+    x = np.r_[np.concatenate([rng.uniform(*ends, 256) for ends in ranges]), np.repeat(SPECIAL, 32)]
+    order = rng.permutation(len(x))
+    model = one_operation(op)
+    assert_array_equal(model.values(x[None, order])[0], model.values(x[None])[0, order])
+
+
 def test_perfect_squares_have_exact_roots(level):
     roots = np.r_[1:5000, 2**26 - 5000 : 2**26].astype(float)
     assert_array_equal(one_operation("sqrt").values(roots[None] ** 2)[0], roots)

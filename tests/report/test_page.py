@@ -28,8 +28,8 @@ def report(tmp_path, monkeypatch):
     """The words of a page made without matplotlib."""
     monkeypatch.setitem(sys.modules, "matplotlib", None)
 
-    def report(results, problem=BEAM, **options):
-        bp.write_report(tmp_path / "r.html", problem, results, **options)
+    def report(results, problem=BEAM):
+        bp.write_report(tmp_path / "r.html", problem, results)
         page = (tmp_path / "r.html").read_text("utf-8")
         return html.unescape(re.sub(r"(<[^>]*>|\n)+", "|", page))
 
@@ -62,8 +62,7 @@ def test_the_surest_run_leads_and_a_disagreement_is_named(report):
 
 
 def test_no_failure_seen_is_a_bound(report):
-    options = {"at": {"m": 25}}
-    words = report(bp.monte_carlo(BEAM, samples=10, **options), **options)
+    words = report(bp.monte_carlo(BEAM, samples=10, at={"m": 25}))
     assert f"|< {1e6 * (1 - 0.025**0.1):,.0f}|a bound" in words
     assert "|R|normal|25|3|" in words
 

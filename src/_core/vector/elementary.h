@@ -177,8 +177,9 @@ enum { INNER, OUTER, ANYWHERE };
  * z = (1 - |x|)/2. */
 INLINE void arc_in(vd *x, const int n, const int cosine, const int where)
 {
-#define BY_SIDE(outer, inner) \
-    (where == OUTER ? outer : where == INNER ? inner : choose(BELOW(splat(0.5), magnitude(x[k])), outer, inner))
+#define BY_SIDE(outer, inner)                             \
+    (where == OUTER ? outer : where == INNER ? inner      \
+     : choose(BELOW(splat(0.5), magnitude(x[k])), outer, inner))
     vd z[GANG], s[GANG], rest[GANG];
     ALL(s[k] = z[k] = BY_SIDE(fused(magnitude(x[k]), splat(-0.5), splat(0.5)), x[k] * x[k]));
     if (where != INNER) root_of_positive(s, n);

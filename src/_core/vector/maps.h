@@ -51,7 +51,8 @@ INLINE void fetch_four(const double *const cell[W], int k, vd c[4])
 {
 #if W == 8
 #define TWO(lane) \
-    _mm512_insertf64x4(_mm512_castpd256_pd512(_mm256_loadu_pd(cell[lane] + k)), _mm256_loadu_pd(cell[lane + 2] + k), 1)
+    _mm512_insertf64x4(_mm512_castpd256_pd512(_mm256_loadu_pd(cell[lane] + k)), \
+                       _mm256_loadu_pd(cell[lane + 2] + k), 1)
     vd first = TWO(0), second = TWO(1), third = TWO(4), fourth = TWO(5);
     UNROLL for (int odd = 0; odd < 2; odd++) {
         vd low = odd ? _mm512_unpackhi_pd(first, second) : _mm512_unpacklo_pd(first, second);

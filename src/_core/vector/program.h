@@ -16,8 +16,15 @@ INLINE vd truth(mask m) { return choose(m, splat(1.0), splat(0.0)); }
 #define UNARY(op, result) \
     case op: LOOP(load(left + i), a, result) break;
 
-#define GANGED(op, function) \
-    case op: EACH_GANG(count, vd x[n]; ALL(x[k] = load(AT(left))); function(x, n); ALL(store(AT(out), x[k]))) break;
+#define GANGED(op, function)                                                \
+    case op:                                                                \
+        EACH_GANG(count, {                                                  \
+            vd x[n];                                                        \
+            ALL(x[k] = load(AT(left)));                                     \
+            function(x, n);                                                 \
+            ALL(store(AT(out), x[k]));                                      \
+        })                                                                  \
+        break;
 
 #define BINARY(op, result)                                                          \
     case op:                                                                        \

@@ -74,8 +74,10 @@ static void normals(bp_generator *generator, double *out, size_t count)
             POLYNOMIAL(sine, z, SINE);
             ALL({
                 vu word = (vu)load(AT(words)), radius = (vu)load(AT(out));
-                store(AT(out), (vd)(radius ^ (word & SIGN_BIT)) * fused(t[k], sine[k], cosine[k]));
-                store(AT(words), (vd)(radius ^ ((word + word) & SIGN_BIT)) * fused(-t[k], sine[k], cosine[k]));
+                vd first = (vd)(radius ^ (word & SIGN_BIT));
+                vd second = (vd)(radius ^ ((word + word) & SIGN_BIT));
+                store(AT(out), first * fused(t[k], sine[k], cosine[k]));
+                store(AT(words), second * fused(-t[k], sine[k], cosine[k]));
             });
         })
     }

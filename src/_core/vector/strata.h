@@ -62,7 +62,8 @@ INLINE void next_indices(vh *high, vh *low, uint32_t *next, halving by)
     UNROLL for (int lane = 0; lane < HALVES_IN_VECTOR; lane++) ramp[lane] = lane;
     if (__builtin_expect(by.size - *next > HALVES_IN_VECTOR, 1)) {
         vh sum = ramp + (uint16_t)(*next & by.low_mask);
-        *high = (by.low_bits < 16 ? sum >> by.low_bits : -(vh)(sum < ramp)) + (uint16_t)(*next >> by.low_bits);
+        vh carry = by.low_bits < 16 ? sum >> by.low_bits : -(vh)(sum < ramp);
+        *high = carry + (uint16_t)(*next >> by.low_bits);
         *low = sum & by.low_mask;
         *next += HALVES_IN_VECTOR;
         return;
@@ -102,7 +103,8 @@ INLINE void next_strata(const bp_slice *slice, const double *within, double *p, 
     uint16_t part[3][GANG * HALVES_IN_VECTOR];
     next_groups(high, low, n, next, by);
     ALL(member[k] = low[k] ^ scramble(high[k], slice->member_key >> 32));
-    ALL(member[k] = (scramble(member[k], slice->member_key) + (uint16_t)slice->replicate) & (uint16_t)(replicates - 1));
+    ALL(member[k] = scramble(member[k], slice->member_key) + (uint16_t)slice->replicate);
+    ALL(member[k] &= (uint16_t)(replicates - 1));
 #define KEEP(row, gang) ALL(memcpy(part[row] + k * HALVES_IN_VECTOR, gang + k, sizeof(vh)))
     KEEP(0, high); KEEP(1, low); KEEP(2, member);
     EACH_VECTOR(i, count) {
@@ -124,6 +126,8 @@ static void strata(const bp_slice *given, uint64_t first, const double *within, 
     size_t i = 0;
     for (; i + MANY <= count; i += MANY)
         next_strata(&slice, within ? within + i : NULL, p + i, MANY, GANG, &next, by);
-    for (; i < count; i += ONE)
-        next_strata(&slice, within ? within + i : NULL, p + i, count - i < ONE ? count - i : ONE, 1, &next, by);
+    for (; i < count; i += ONE) {
+        const size_t now = count - i < ONE ? count - i : ONE;
+        next_strata(&slice, within ? within + i : NULL, p + i, now, 1, &next, by);
+    }
 }
