@@ -6,6 +6,7 @@ import openpyxl
 import pytest
 
 import betapoint as bp
+from betapoint import capacity
 
 
 @pytest.fixture
@@ -91,8 +92,42 @@ def test_several_sheets(save):
         heights(path)
 
 
+def parts(count):
+    return [["name", "nominal", "note", "tol"], *([f"x{k}", -k, "row", 0.1] for k in range(count))]
+
+
+@pytest.fixture
+def at_most_20(monkeypatch):
+    monkeypatch.setattr(capacity, "VARIABLES", capacity.VARIABLES._replace(most=20))
+
+
+@pytest.mark.parametrize("other", ["empty", "hidden", "not asked for"])
+def test_too_many_variables_are_refused_unparsed(save, at_most_20, monkeypatch, other):
+    def add(sheet):
+        notes = sheet.parent.create_sheet("Notes")
+        notes.append([] if other == "empty" else ["Lot", 7])
+        notes.sheet_state = "hidden" if other == "hidden" else "visible"
+
+    path = save(parts(21), add)
+    monkeypatch.setattr(openpyxl, "load_workbook", None)
+    with pytest.raises(bp.ProblemError, match="the limit is 20 variables"):
+        bp.read_variables(path, sheet="sheet" if other == "not asked for" else None)
+
+
+def test_blank_rows_and_other_sheets_are_not_counted_as_variables(save, at_most_20):
+    def add(sheet):
+        measured = sheet.parent.create_sheet("Measured", 0)
+        for value in ["h", *range(30)]:
+            measured.append([value])
+
+    assert len(bp.read_variables(save(parts(20) + [[" "]] * 9))) == 20
+    path = save(parts(3), add)
+    assert (len(bp.read_variables(path)), len(heights(path))) == (3, 30)
+
+
 def test_without_openpyxl(save, monkeypatch):
     path = save([["h"], [1]])
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(bp.ProblemError, match=r"betapoint\[excel\]"):
-        heights(path)
+    for read in (heights, bp.read_variables):
+        with pytest.raises(bp.ProblemError, match=r"betapoint\[excel\]"):
+            read(path)

@@ -12,9 +12,10 @@ from betapoint import capacity, checks, files, text
 from betapoint.errors import ProblemError
 from betapoint.study.numerals import check_decimal
 from betapoint.study.sheets import Sheet, cut, filled, folded, one_sheet
-from betapoint.study.workbook import read_workbook
+from betapoint.study.workbook import fewest_rows, read_workbook
 
 DATA_KEYS = ("data", "sheet", "decimal", "encoding")
+_ROW = re.compile(r"[\t;,|][^\n0-9]*+([0-9])?.*")  # the group matches if it has a number
 
 
 class DataFile:
@@ -66,6 +67,13 @@ class DataFile:
         if not (sheets := [item for item in sheets if item.rows]):
             raise ProblemError("the file is empty.")
         return sheets
+
+    def check_rows(self, limit: capacity.Capacity) -> None:
+        """Refuses a file that plainly has too many rows with numbers, before any is parsed."""
+        if not self.decoded:
+            limit.check(fewest_rows(self._raw, self._sheet))
+        elif self.decoded.text.count("\n") > limit.most:
+            limit.check(sum(map(bool, _ROW.findall(self.decoded.text))))
 
     @cached_property
     def _lines(self) -> list[dict[int, str]]:

@@ -17,7 +17,6 @@ from betapoint.study.sheets import Sheet, body, likely_names
 from betapoint.study.sources import DataFile
 
 _SIGNS = {"+": "1", "plus": "1"} | dict.fromkeys(["-", "\u2212", "\u2013", "minus"], "-1")
-_ROW = re.compile(r"[\t;,|][^\n0-9]*+([0-9])?.*")  # the group matches if it has a number
 _FACTORS = ("direction", "sensitivity")
 _PAIRS = (("minus", "plus"), ("lower deviation", "upper deviation"), ("min", "max"))
 
@@ -52,8 +51,7 @@ def read_variables(
 
 
 def read_variable_table(file: DataFile) -> VariableTable:
-    if file.decoded and file.decoded.text.count("\n") > capacity.VARIABLES.most:
-        capacity.VARIABLES.check(sum(map(bool, _ROW.findall(file.decoded.text))))
+    file.check_rows(capacity.VARIABLES)
     found = file.headed(HINT, is_header)
     if found is None:
         raise ProblemError(

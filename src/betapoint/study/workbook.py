@@ -7,6 +7,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import product
 from typing import Any
 
@@ -16,6 +17,12 @@ from betapoint.study.numerals import Rows, Stored, trimmed
 
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _FORMULA = re.compile(rb"[<:]f[\s>/]")
+_CONTENT = re.compile(rb"[<:](?:v|is)[\s>]")
+# It matches once in a row that has a number, if that is written in the usual way.
+_NUMBERED = re.compile(
+    rb'<c r="\w++"(?: s="\d++")?+(?: t="n")?+>(?:<f[^<]*+(?:</f>)?)?+<v>[-\d]'
+    rb"[^w]*+(?:(?<!</ro)w[^w]*+)*+"  # on to </row>, far quicker than by .*?
+)
 _TOTAL = re.compile(
     r"(?:SUM|AVERAGE|MEDIAN|MIN|MAX|COUNT|STDEV|SUBTOTAL)[.A-Z]{0,3}\((?:\d+,)?"
     r"\$?([A-Z]+)\$?\d+:\$?\1\$?\d"
@@ -25,9 +32,21 @@ _NOT_WORKED_OUT = "is a formula without a saved value. Open the workbook, recalc
 
 def read_workbook(raw: bytes, sheet: str | None) -> dict[str, Rows]:
     """The named sheet, or else all the visible ones that hold something."""
+    with _explained():
+        return _Workbook(raw).read(sheet)
+
+
+def fewest_rows(raw: bytes, sheet: str | None) -> int:
+    """Each sheet that `read_workbook` would give has at least so many rows with a number."""
+    with _explained():
+        return _Workbook(raw).fewest_rows(sheet)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it skips
-            return _Workbook(raw).read(sheet)
+            yield
     except ImportError:
         raise ProblemError('a workbook needs openpyxl: pip install "betapoint[excel]".') from None
     except ProblemError:
@@ -61,10 +80,25 @@ class _Workbook:
 
     def read(self, name: str | None) -> dict[str, Rows]:
         sheets = {sheet.title: sheet for sheet in self._open(values=True).worksheets}
-        names = [title for title, sheet in sheets.items() if sheet.sheet_state == "visible"]
-        if name is not None:
-            names = [checks.spelled("sheet", name, sheets)]
+        names = _chosen({title: sheet.sheet_state for title, sheet in sheets.items()}, name)
         return {title: rows for title in names if (rows := self._rows(sheets[title]))}
+
+    def fewest_rows(self, name: str | None) -> int:
+        """By a search of the XML, since merely opening the workbook parses every text in it."""
+        from openpyxl.reader.workbook import WorkbookParser
+
+        with zipfile.ZipFile(io.BytesIO(self.raw)) as archive:
+            index = WorkbookParser(archive, "xl/workbook.xml", keep_links=False)
+            index.parse()
+            listed = [
+                (sheet, link.target)
+                for sheet, link in index.find_sheets()
+                if "chartsheet" not in link.Type and link.target in archive.NameToInfo
+            ]
+            names = set(_chosen({sheet.name: sheet.state for sheet, _ in listed}, name))
+            parts = map(archive.read, {part for sheet, part in listed if sheet.name in names})
+            counts = [sum(1 for _ in _NUMBERED.finditer(x)) for x in parts if _CONTENT.search(x)]
+        return min(counts, default=0)
 
     def _rows(self, sheet: Any) -> Rows:
         with sheet._get_source() as source:  # a read-only sheet does not tell of merged cells
@@ -119,6 +153,12 @@ class _Workbook:
         if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
             return Stored(f"{100 * value:.15g}%", float(value))
         return Stored(repr(value), float(value))
+
+
+def _chosen(states: dict[str, Any], name: str | None) -> list[str]:
+    if name is not None:
+        return [checks.spelled("sheet", name, states)]
+    return [title for title, state in states.items() if state == "visible"]
 
 
 def _lines(sheet: Any) -> Iterator[Any]:
