@@ -1,6 +1,7 @@
 """The grid kernel, by the kind of work that is left for each point."""
 
 import pytest
+from cases.grids import never_by_parts
 
 import betapoint as bp
 
@@ -15,7 +16,8 @@ RESPONSES = {
 
 
 @pytest.mark.parametrize("kind", RESPONSES)
-def test_grid(benchmark, kind):
+def test_grid(benchmark, kind, monkeypatch):
+    never_by_parts(monkeypatch)
     problem = bp.Problem(
         variables={name: bp.Normal(1, 0.1) for name in NAMES},
         responses=RESPONSES[kind],

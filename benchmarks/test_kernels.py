@@ -1,8 +1,8 @@
-"""One pytest-benchmark case for each kernel: `pytest benchmarks`. The grid has its own file."""
+"""The kernels, for `pytest benchmarks`. The grid and state equations have files of their own."""
 
 import numpy as np
 import pytest
-from cases import clutch, short_column, side_impact, single, truss
+from cases import clutch, evaluator_of, short_column, side_impact, single, truss
 
 import betapoint as bp
 from betapoint._core.margin import Margin
@@ -10,13 +10,8 @@ from betapoint._core.multinormal import orthant
 from betapoint._core.pearson import Curve
 from betapoint._core.points import Points, StratifiedPoints
 from betapoint._core.search import Search
-from betapoint.runner.run import Run
 
 COUNT = 2**15
-
-
-def evaluator_of(problem):
-    return Run(problem, bp.form, {}).evaluator()
 
 
 def test_normals(benchmark):

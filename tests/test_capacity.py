@@ -1,14 +1,14 @@
 import zipfile
-from pathlib import Path
 
 import pytest
+from cases import manual_page
 
 import betapoint as bp
 from betapoint import capacity
 
 
 def test_the_manual_has_every_limit():
-    page = (Path(__file__).parents[1] / "docs" / "data-files.md").read_text(encoding="utf-8")
+    page = manual_page("data-files")
     limits = [item for item in vars(capacity).values() if isinstance(item, capacity.Capacity)]
     assert all(f"| {item.most:,} | {item.what} |" in page for item in limits)
     assert all(f"3^{count}" in page for count in capacity.GRID_AXES.values())

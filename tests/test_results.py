@@ -2,10 +2,9 @@ import dataclasses
 import json
 import math
 import pickle
-from pathlib import Path
 
 import pytest
-from cases import clutch, standard
+from cases import clutch, manual_page, standard
 from scipy import special
 
 import betapoint as bp
@@ -50,7 +49,7 @@ def test_beta_outlives_underflow():
 
 
 def test_every_attribute_is_documented():
-    page = (Path(__file__).parents[1] / "docs" / "results.md").read_text()
+    page = manual_page("results")
     for kind in (bp.Result, LimitResult, ResponseResult):
         assert [f.name for f in dataclasses.fields(kind) if f"`{f.name}`" not in page] == []
 

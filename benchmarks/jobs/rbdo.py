@@ -6,7 +6,7 @@ import numpy as np
 import openturns as ot
 import peers
 from cases import SIDE_IMPACT, side_impact
-from design.rbdo_problems import NONLINEAR_COST, cantilever, nonlinear, two_variables
+from cases.rbdo import NONLINEAR_COST, cantilever, nonlinear, two_variables
 from harness import compare, duration, race, show
 from scipy.optimize import minimize
 

@@ -14,7 +14,7 @@ import numpy as np
 import openturns as ot
 import peers
 import pystra
-from hard_cases import HARDER, PUBLISHED
+from cases.hard import HARDER, PUBLISHED
 from harness import duration, show
 
 import betapoint as bp

@@ -1,6 +1,6 @@
 import pytest
 from cases import black_box, changed, short_column, single, standard
-from hard_cases import HARDER, PUBLISHED
+from cases.hard import HARDER, PUBLISHED
 
 import betapoint as bp
 

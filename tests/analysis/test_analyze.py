@@ -3,7 +3,7 @@ import math
 
 import pytest
 from cases import black_box, changed, clutch, short_column, side_impact, single, standard, truss
-from hard_cases import HARDER, PUBLISHED
+from cases.hard import HARDER, PUBLISHED
 from scipy.stats import norm
 
 import betapoint as bp
@@ -112,11 +112,10 @@ def test_invalid_points():
     assert bp.analyze(standard("sqrt(-1 - u1**2)", 1)).status == "invalid"
 
 
-@pytest.mark.parametrize("hidden", [False, True])
 @pytest.mark.parametrize("budget", [60, 300, 3000, 20_000])
-def test_budget_is_kept_and_its_shortfall_said(budget, hidden):
+def test_budget_is_kept_and_its_shortfall_said(budget, form):
     problem, pf, _ = HARDER["six-sigma branches"]
-    result = bp.analyze(black_box(problem)[0] if hidden else problem, max_evaluations=budget)
+    result = bp.analyze(form(problem), max_evaluations=budget)
     assert result.evaluations <= budget
     assert result.status != "converged" or result.pf == pytest.approx(pf, rel=0.05, abs=0)
     assert result.status == "converged" or result.warnings

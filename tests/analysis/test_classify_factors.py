@@ -1,6 +1,6 @@
 import pytest
 from cases import black_box, standard
-from more_cases import servo, two_pipes
+from cases.yields import servo, two_pipes
 
 import betapoint as bp
 

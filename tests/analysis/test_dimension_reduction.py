@@ -1,9 +1,31 @@
-"""Its doubts. test_separation.py holds its moments against the whole grid."""
-
 import pytest
-from cases import standard
+from cases import clutch, four, standard, truss
+from cases.grids import brute_force, problem_of, total
 
 import betapoint as bp
+
+
+def test_exact_for_its_order(form):
+    def reduced(formula, order):
+        problem = problem_of(formula, 6)
+        result = bp.dimension_reduction(form(problem), order=order)
+        assert result.evaluations == 2 * 6**order + 1
+        return four(result.responses["y"]), brute_force(problem)[0][0]
+
+    found, truth = reduced("sin(x0) + x1**3 - 1/x2 + x3 + x4 + x5", 1)
+    assert found == pytest.approx(truth)
+    found, truth = reduced("sin(x0*x1) + x2/x3 + x4**x5", 2)
+    assert found == pytest.approx(truth)
+    found, truth = reduced(total(lambda i: f"x{i}*x{(i + 1) % 6}", 6), 2)
+    assert found[:2] == pytest.approx(truth[:2])
+    assert found[2:] == pytest.approx(truth[2:], rel=0.02)
+
+
+def test_published_cases():
+    assert bp.dimension_reduction(truss()).pf == pytest.approx(8.82244e-3, rel=0.08)
+    assert bp.dimension_reduction(clutch(6, None)).pf == pytest.approx(0.0725618, rel=2e-3)
+    with pytest.raises(bp.ProblemError, match="201 points"):
+        bp.dimension_reduction(truss(), max_evaluations=200)
 
 
 @pytest.mark.parametrize(("formula", "order"), [("1 + u1*u2", 1), ("1 + u1*u2*u3", 2)])

@@ -4,6 +4,7 @@ import math
 import numpy as np
 import pytest
 from cases import (
+    at,
     black_box,
     changed,
     clutch,
@@ -14,11 +15,10 @@ from cases import (
     standard,
     truss,
 )
+from cases.yields import thin_film
 from scipy.stats import norm
 
 import betapoint as bp
-
-both_ways = pytest.mark.parametrize("given", [lambda p: p, lambda p: black_box(p)[0]], ids="fb")
 
 
 def only(result):
@@ -26,14 +26,13 @@ def only(result):
     return limit
 
 
-@both_ways
 @pytest.mark.parametrize("search", [None, "hlrf", "sqp"])
 @pytest.mark.parametrize(
     ("degrees", "beta"),
     [(5, 2.907605), (6, 1.355317), (7, -0.051029), (8, -1.513821), (9, -3.126197)],
 )
-def test_clutch(degrees, beta, search, given):
-    result = bp.form(given(clutch(degrees, None)), search=search)
+def test_clutch(degrees, beta, search, form):
+    result = bp.form(form(clutch(degrees, None)), search=search)
     assert result.beta == pytest.approx(beta, abs=2e-6)
     assert result.pf == pytest.approx(norm.sf(beta), rel=1e-5)
     assert (result.status, result.pf_interval) == ("converged", None)
@@ -51,10 +50,10 @@ def test_two_sides_do_not_overlap():
 
 def test_narrow_window_whose_planes_cross():
     """Swan's (1997) thin film, with uniform tolerances and a window of 85 +- 0.01 ohm."""
-    sizes = {"A": (26.63, 1), "B": (17.5, 0.67), "C": (6, 0.33)}
-    variables = {name: bp.Uniform(nominal=m, tolerance=t) for name, (m, t) in sizes.items()}
-    problem = single("87*log(5.98*A/(0.8*B + C))/sqrt(4.504539)", 84.99, 85.01, **variables)
-    assert 1 - bp.form(problem).pf == pytest.approx(0.004976, abs=1e-5)
+    problem = thin_film(bp.Uniform)
+    assert 1 - bp.form(problem, at=at(problem, 26.63, 17.5, 6)).pf == pytest.approx(
+        0.004976, abs=1e-5
+    )
 
 
 def test_truss_is_low_and_says_so():
@@ -66,9 +65,8 @@ def test_truss_is_low_and_says_so():
     )
 
 
-@both_ways
-def test_short_column(given):
-    limit = only(bp.form(given(short_column())))
+def test_short_column(form):
+    limit = only(bp.form(form(short_column())))
     assert limit.beta == pytest.approx(-3.07774, abs=1e-5)
     assert limit.design_point == pytest.approx({"P": 239.132, "M": 991.011, "Y": 5.40460}, rel=1e-4)
     assert limit.alpha["P"] > 0 > limit.alpha["Y"]
@@ -92,35 +90,31 @@ def test_start_on_the_far_side_still_gives_the_nearest_point():
     assert bp.form(problem, start={"d": -2}, starts=1).beta == pytest.approx(1)
 
 
-@both_ways
 @pytest.mark.parametrize(
     ("outer", "inner", "beta"),
     [(2.4, 2, 0.398810), (2.424, 1.976, 1.203425), (3, 0.5, 7.414207), (3, 2.55507, 4.264942)],
 )
-def test_cylinder(outer, inner, beta, given):
-    result = bp.form(given(cylinder()), at={"outer": outer, "inner": inner})
+def test_cylinder(outer, inner, beta, form):
+    result = bp.form(form(cylinder()), at={"outer": outer, "inner": inner})
     assert result.beta == pytest.approx(beta, abs=1e-5)
 
 
-@both_ways
 @pytest.mark.parametrize("unit", [1e-15, 1, 1e15])
-def test_units(unit, given):
+def test_units(unit, form):
     problem = single(
         f"{unit}*(0.006 - 1e4/(E*A))", E=bp.Normal(2.1e11, 1e10), A=bp.Normal(1e-5, 5e-7)
     )
-    assert bp.form(given(problem)).beta == pytest.approx(3.16046, abs=1e-5)
+    assert bp.form(form(problem)).beta == pytest.approx(3.16046, abs=1e-5)
 
 
-@both_ways
-def test_idle_inputs_have_no_alpha(given):
+def test_idle_inputs_have_no_alpha(form):
     idle = {f"z{i}": bp.Uniform(0, 1) for i in range(6)}
     problem = single("R - k*S", R=bp.Normal(5, 1), S=bp.Normal(2, 1), k=bp.Normal(1, 0), **idle)
-    limit = only(bp.form(given(problem)))
+    limit = only(bp.form(form(problem)))
     assert limit.beta == pytest.approx(3 / math.sqrt(2))
     assert [name for name, alpha in limit.alpha.items() if alpha] == ["R", "S"]
 
 
-@both_ways
 @pytest.mark.parametrize(
     ("problem", "beta"),
     [
@@ -141,8 +135,8 @@ def test_idle_inputs_have_no_alpha(given):
     ],
     ids=lambda value: value.responses["g"] if isinstance(value, bp.Problem) else "",
 )
-def test_nearest_point(problem, beta, given):
-    assert only(bp.form(given(problem))).beta == pytest.approx(beta, abs=2e-5)
+def test_nearest_point(problem, beta, form):
+    assert only(bp.form(form(problem))).beta == pytest.approx(beta, abs=2e-5)
 
 
 def test_jump():
@@ -178,7 +172,6 @@ def test_overlap_of_two_limits():
     assert bp.form(problem).pf == pytest.approx(1 - norm.cdf(1) ** 2, rel=1e-9)
 
 
-@both_ways
 @pytest.mark.parametrize(
     ("problem", "pf"),
     [
@@ -189,8 +182,8 @@ def test_overlap_of_two_limits():
         (standard("1 + u1**2 + u2**2", 2), 0),
     ],
 )
-def test_no_design_point(problem, pf, given):
-    result = bp.form(given(problem))
+def test_no_design_point(problem, pf, form):
+    result = bp.form(form(problem))
     assert (result.pf, only(result).design_point) == (pf, None)
     assert "No design point" in result.warnings[0]
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["beta"] is None
@@ -268,9 +261,3 @@ def test_a_black_box_whose_arms_tie_at_the_start_is_not_called_flat(arms):
     formula = f"max({', '.join(f'1.5 - u{k + 1}' for k in range(arms))})"
     result = bp.form(black_box(standard(formula, arms))[0])
     assert only(result).beta == pytest.approx(1.5 * math.sqrt(arms), abs=1e-4)
-
-
-def test_a_level_that_the_centre_itself_has_is_no_crash():
-    problem = single("x", x=bp.Normal(0, 0), w=bp.Normal(0, 1))
-    with pytest.raises(bp.ConvergenceError, match="may be flat"):
-        bp.inverse_form(problem, beta=3)

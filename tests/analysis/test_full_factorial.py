@@ -2,28 +2,22 @@ import json
 import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 
-import cases
 import numpy as np
 import pytest
+from cases import black_box, changed, clutch, cylinder, four, short_column, single, truss
+from cases.grids import brute_force, never_by_parts
 from scipy import stats
 
 import betapoint as bp
 from betapoint.analysis.full_factorial import Factorial
-from betapoint.analysis.three_point import rule_for
 from betapoint.runner.run import Run, check_options
 
 
 @pytest.fixture(autouse=True)
 def whole_grid(monkeypatch):
     """These tests are of the grid itself, so nothing is taken by parts; see test_separation.py."""
-    never = SimpleNamespace(effort=math.inf)
-    monkeypatch.setattr("betapoint.analysis.grid_layout.Separated", lambda *given: never)
-
-
-def four(item):
-    return [item.mean, item.std, item.skewness, item.kurtosis]
+    never_by_parts(monkeypatch)
 
 
 def normals(count, mean=1.0, std=0.1):
@@ -34,24 +28,6 @@ def on_grid(problem):
     run = Run(problem, bp.full_factorial, {})
     with run:
         return Factorial(run, run.instance, "mean_centred").moments()
-
-
-def brute_force(problem):
-    """Four moments of each response, and their correlations, from a stored grid in NumPy."""
-    run = Run(problem, bp.full_factorial, {})
-    rules = [rule_for(run, "x", item, "mean_centred") for item in run.instance.marginals]
-    x, w = (
-        np.array(np.meshgrid(*side)).reshape(len(rules), -1) for side in zip(*rules, strict=True)
-    )
-    names = vars(np) | {"max": np.maximum} | dict(zip(problem.variables, x, strict=True))
-    w = w.prod(axis=0)
-    for name, formula in problem.responses.items():
-        names[name] = eval(formula, names)
-    y = np.array([names[name] for name in problem.responses])
-    mean = y @ w
-    std = np.sqrt((y - mean[:, None]) ** 2 @ w)
-    z = (y - mean[:, None]) / std[:, None]
-    return np.transpose([mean, std, z**3 @ w, z**4 @ w]), z * w @ z.T
 
 
 @pytest.mark.parametrize(
@@ -72,7 +48,7 @@ def brute_force(problem):
 def test_clutch(level, rule, moments, chances):
     """Seo & Kwak (2002) publish the mean-centred values."""
     for degrees, chance in enumerate(chances, 5):
-        result = bp.full_factorial(cases.clutch(degrees, None), rule=rule)
+        result = bp.full_factorial(clutch(degrees, None), rule=rule)
         assert result.pf == pytest.approx(chance, abs=1e-6)
     y = result.responses["y"]
     assert four(y)[:2] == pytest.approx(moments[:2], abs=1e-7)
@@ -83,12 +59,12 @@ def test_clutch(level, rule, moments, chances):
 
 
 def test_truss(level):
-    result = bp.full_factorial(cases.truss())
+    result = bp.full_factorial(truss())
     w = result.responses["w"]
     assert four(w) == pytest.approx([7.940158, 1.109159, 0.498885, 3.428888], abs=1e-5)
     assert (w.pearson_type, result.evaluations) == ("VI", 59049)
     assert (w.nominal, result.pf) == pytest.approx((7.783612, 8.82244e-3), abs=1e-6)
-    assert bp.full_factorial(cases.truss(), rule="gauss").pf == pytest.approx(8.02954e-3, abs=1e-6)
+    assert bp.full_factorial(truss(), rule="gauss").pf == pytest.approx(8.02954e-3, abs=1e-6)
 
 
 def test_gyroscope(level):
@@ -99,7 +75,7 @@ def test_gyroscope(level):
         " + 32.3739*x5**2 - 0.0929*x0*x3 + 0.0518*x1*x3 - 0.1056*x2*x3 - 78.5515*x3*x4"
         " + 0.0286*x3*x5 - 36.5115*x4*x5"
     )
-    result = bp.full_factorial(cases.single(gap, None, 100, **normals(6, 0, 3**-0.5)))
+    result = bp.full_factorial(single(gap, None, 100, **normals(6, 0, 3**-0.5)))
     expected = [81.0312, 68.6059, 1.41629, 5.75284]
     assert four(result.responses["g"]) == pytest.approx(expected, abs=1e-4)
     assert result.pf == pytest.approx(0.308379, abs=1e-5)
@@ -177,7 +153,7 @@ def test_system_probability_uses_the_correlation():
 def test_endings_that_are_done_within_the_sums(level, ending, unit):
     inner = "sqrt(" + "+".join(f"x{i}*x{i + 1}" for i in range(5)) + ")"
     formula = ending.replace("x7", "(x7 + x6)").format(inner)
-    found, plain = (cases.single(formula, **normals(8, size, 0.1 * size)) for size in (unit, 1))
+    found, plain = (single(formula, **normals(8, size, 0.1 * size)) for size in (unit, 1))
     expected = brute_force(plain)[0][0]
     expected[:2] *= unit ** (0.5 if ending.startswith("sqrt") else 2 if "*" in ending else 1)
     assert four(on_grid(found)[0][0]) == pytest.approx(expected, rel=1e-9, abs=0)
@@ -187,11 +163,11 @@ def test_roots_keep_their_precision(level):
     """The second has roots of 0, and the third is the same everywhere but for rounding."""
     total = "+".join(f"x{i}**2" for i in range(9))
     for mean in (1e3, 0):
-        problem = cases.single(f"sqrt({total})", **normals(9, mean, 1))
+        problem = single(f"sqrt({total})", **normals(9, mean, 1))
         found, expected = four(on_grid(problem)[0][0]), brute_force(problem)[0][0]
         assert found[0] == pytest.approx(expected[0], rel=1e-14)
         assert found[1:] == pytest.approx(expected[1:], abs=1e-10)
-    result = bp.full_factorial(cases.single(f"sqrt(2 + 1e-30*({total}))", **normals(9)))
+    result = bp.full_factorial(single(f"sqrt(2 + 1e-30*({total}))", **normals(9)))
     assert four(result.responses["g"]) == pytest.approx([2**0.5, 0, None, None])
 
 
@@ -202,8 +178,8 @@ class Pickling(ThreadPoolExecutor):
 
 
 def test_workers_do_not_change_the_answer():
-    problem, seen = cases.changed(cases.truss(), correlation={("P1", "P2"): 0.3}), []
-    for item in (problem, cases.single("+".join(normals(15)), **normals(15))):
+    problem, seen = changed(truss(), correlation={("P1", "P2"): 0.3}), []
+    for item in (problem, single("+".join(normals(15)), **normals(15))):
         one = bp.full_factorial(item, threads=1, progress=lambda *now: seen.append(now))
         assert bp.full_factorial(item, threads=3) == one
         with Pickling(2) as executor:
@@ -215,20 +191,20 @@ def test_workers_do_not_change_the_answer():
 def test_regrouping_keeps_a_written_cancellation():
     variables = normals(8, 0, 1e-6) | {"big": bp.Normal(1e12, 1), "same": bp.Normal(1e12, 0)}
     formula = "x0 + (big - big) + (1e12 - same) + " + "+".join(list(variables)[1:8])
-    result = bp.full_factorial(cases.single(formula, **variables))
+    result = bp.full_factorial(single(formula, **variables))
     assert result.responses["g"].std == pytest.approx(1e-6 * 8**0.5, rel=1e-12)
 
 
 def test_regrouping_does_not_overflow():
     formula = "*".join(f"(1e200*x{i})/(1e200*x{i + 4})" for i in range(4))
-    found = bp.full_factorial(cases.single(formula, **normals(8))).responses["g"]
+    found = bp.full_factorial(single(formula, **normals(8))).responses["g"]
     inverse = 2 / 3 + (1 / (1 - 0.03**0.5) + 1 / (1 + 0.03**0.5)) / 6
     assert found.mean == pytest.approx(inverse**4, rel=1e-12)
 
 
-@pytest.mark.parametrize("problem", [cases.clutch(), cases.short_column(), cases.cylinder()])
+@pytest.mark.parametrize("problem", [clutch(), short_column(), cylinder()])
 def test_black_boxes_agree_with_formulas(problem):
-    hidden, counted = cases.black_box(problem)
+    hidden, counted = black_box(problem)
     called, compiled = bp.full_factorial(hidden), bp.full_factorial(problem)
     assert called.pf == pytest.approx(compiled.pf, rel=1e-9)
     assert called.evaluations == compiled.evaluations == 3 ** len(problem.variables)
@@ -239,15 +215,15 @@ def test_a_vectorised_function_over_several_blocks():
     def total(x0, x1, x2, x3, x4, x5, x6, x7, x8, x9):
         return np.asarray([x0, x1, x2, x3, x4, x5, x6, x7, x8, 4 * x9], dtype=float).sum(axis=0)
 
-    result = bp.full_factorial(cases.single(total, **normals(10)))
+    result = bp.full_factorial(single(total, **normals(10)))
     assert result.evaluated_as["g"] == "vectorized"
     assert four(result.responses["g"]) == pytest.approx([13, 0.5, 0, 3], abs=1e-10)
 
 
 def test_idle_variables_take_no_axis():
     idle = {"fixed": bp.Normal(2, 0), "unused": stats.cauchy()}
-    problem = cases.single("fixed*x0", **normals(1), **idle)
-    for item in (problem, cases.black_box(problem)[0]):
+    problem = single("fixed*x0", **normals(1), **idle)
+    for item in (problem, black_box(problem)[0]):
         result = bp.full_factorial(item)
         assert result.evaluations == 3
         assert four(result.responses["g"]) == pytest.approx([2, 0.2, 0, 3])
@@ -256,14 +232,14 @@ def test_idle_variables_take_no_axis():
 def test_no_scatter_and_no_limits():
     problem = bp.Problem(constants={"k": 2}, responses={"y": "3*k"})
     result = bp.full_factorial(problem, at={"k": 5})
-    assert (four(result.responses["y"]), result.pf) == ([15, 0, None, None], None)
+    assert (four(result.responses["y"]), result.pf) == ((15, 0, None, None), None)
     assert (result.evaluations, result.warnings) == (1, ())
 
 
 def test_correlated_normals_are_exact():
     correlation = {(f"x{i}", f"x{i + 1}"): 0.4 for i in range(8)}
     formula = "+".join(f"x{i}" for i in range(9) if i != 2)
-    problem = cases.changed(cases.single(formula, **normals(9)), correlation=correlation)
+    problem = changed(single(formula, **normals(9)), correlation=correlation)
     result = bp.full_factorial(problem)
     expected = [8, 0.1 * math.sqrt(8 + 2 * 6 * 0.4), 0, 3]
     assert four(result.responses["g"]) == pytest.approx(expected, abs=1e-10)
@@ -284,8 +260,8 @@ def test_correlated_lognormals(level):
 
 
 def test_correlated_variables_far_from_normal_are_flagged():
-    problem = cases.single("a + b", a=bp.Gumbel(5, 1), b=bp.Normal(5, 1))
-    result = bp.full_factorial(cases.changed(problem, correlation={("a", "b"): 0.3}))
+    problem = single("a + b", a=bp.Gumbel(5, 1), b=bp.Normal(5, 1))
+    result = bp.full_factorial(changed(problem, correlation={("a", "b"): 0.3}))
     assert any(text.startswith("a is correlated and far from normal") for text in result.warnings)
 
 
@@ -293,7 +269,7 @@ def test_correlated_variables_far_from_normal_are_flagged():
 @pytest.mark.parametrize("formula", ["sqrt({})", "log({})", "1/({} > 0)"])
 def test_a_point_without_a_value_is_named(level, formula, count):
     inside = f"{count * 3**0.5 - 0.1} + " + " + ".join(normals(count))
-    problem = cases.single(formula.format(inside), **normals(count, 0, 1))
+    problem = single(formula.format(inside), **normals(count, 0, 1))
     with pytest.raises(bp.ConvergenceError, match="g has no finite value at") as caught:
         bp.full_factorial(problem)
     assert str(caught.value).count("= -1.7320508") == count
@@ -301,21 +277,21 @@ def test_a_point_without_a_value_is_named(level, formula, count):
 
 
 def test_large_grids_are_refused_at_once():
-    hidden, counted = cases.black_box(cases.clutch())
+    hidden, counted = black_box(clutch())
     with pytest.raises(bp.ProblemError, match=r"3\^4 = 81 points.*max_evaluations = 80.*taylor"):
         bp.full_factorial(hidden, max_evaluations=80)
     assert not counted["y"].points
     assert bp.full_factorial(hidden, max_evaluations=81).evaluations == 81
     with pytest.raises(bp.ProblemError, match=r"3\^50 points"):
-        check_options(bp.full_factorial, cases.single("+".join(normals(50)), **normals(50)), {})
+        check_options(bp.full_factorial, single("+".join(normals(50)), **normals(50)), {})
 
 
 def test_unknown_rule():
     with pytest.raises(bp.ProblemError, match='Did you mean "mean_centred"'):
-        bp.full_factorial(cases.clutch(), rule="mean_centered")
+        bp.full_factorial(clutch(), rule="mean_centered")
 
 
 def test_kinks_and_constant_responses_are_flagged():
-    warnings = bp.full_factorial(cases.single("1 - max(x0 - 2, 0)", **normals(1, 0, 1))).warnings
+    warnings = bp.full_factorial(single("1 - max(x0 - 2, 0)", **normals(1, 0, 1))).warnings
     assert "g: a kink or a jump" in warnings[0]
     assert "g: it was constant" in warnings[1]

@@ -13,9 +13,9 @@ def level_of(problem, beta, **options):
     return limit.level
 
 
-@pytest.mark.parametrize("problem", [short_column(), black_box(short_column())[0]])
 @pytest.mark.parametrize("search", ["sqp", "amv+"])
-def test_short_column(problem, search):
+def test_short_column(search, form):
+    problem = form(short_column())
     levels = [-0.039069, -0.604090, -1.315978, -2.224871, -3.391249, -4.890210, -6.816107]
     found = [level_of(problem, beta, search=search) for beta in range(-3, 4)]
     assert found == pytest.approx(levels, abs=2e-6)
@@ -68,3 +68,9 @@ def test_no_value_raises():
     with pytest.raises(bp.ConvergenceError) as caught:
         bp.inverse_form(standard("sqrt(1 - u1**2) + u1", 1), beta=3)
     assert caught.value.result.status == "invalid"
+
+
+def test_a_level_that_the_centre_itself_has_is_no_crash():
+    problem = single("x", x=bp.Normal(0, 0), w=bp.Normal(0, 1))
+    with pytest.raises(bp.ConvergenceError, match="may be flat"):
+        bp.inverse_form(problem, beta=3)

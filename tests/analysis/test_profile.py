@@ -63,11 +63,10 @@ def test_exact_for_a_product_of_lognormals():
     assert (moments.mean, moments.std) == pytest.approx((truth.mean(), truth.std()), rel=1e-4)
 
 
-@pytest.mark.parametrize("hidden", [False, True])
-def test_another_design_point_takes_over(hidden):
+def test_another_design_point_takes_over(form):
     problem = standard("min(-u1, 6 - 3*u2)", 2)
     levels = np.arange(-1, -9, -1.0)
-    result = bp.profile(black_box(problem)[0] if hidden else problem, levels=levels)
+    result = bp.profile(form(problem), levels=levels)
     assert result.betas == pytest.approx(np.minimum(-levels, (6 - levels) / 3), abs=1e-4)
 
 

@@ -3,7 +3,8 @@
 import math
 
 import pytest
-from more_cases import at, bridge, controller, servo, thin_film, time_constant, two_bar, two_pipes
+from cases import at, two_bar
+from cases.yields import bridge, controller, servo, thin_film, time_constant, two_pipes
 from pytest import approx
 
 import betapoint as bp
@@ -18,7 +19,7 @@ def betas(result):
 
 
 @pytest.mark.parametrize(
-    ("problem", "design", "form", "sampled"),
+    ("problem", "design", "by_form", "sampled"),
     [
         (controller(), BEST_CONTROLLER, 0.654345, 0.6774),
         (bridge(), (4, 5.32, 96, 8, 7.2), 0.530775, None),
@@ -37,10 +38,10 @@ def betas(result):
         (two_bar(), (39.502, 615.82), None, 0.99335),
     ],
 )
-def test_yields(problem, design, form, sampled):
-    if form:
+def test_yields(problem, design, by_form, sampled):
+    if by_form:
         lower, upper = bp.form(problem, at=at(problem, *design)).limits.values()
-        assert 1 - lower.pf - upper.pf == approx(form, abs=1e-5)
+        assert 1 - lower.pf - upper.pf == approx(by_form, abs=1e-5)
     if sampled:
         pf = bp.monte_carlo(problem, at=at(problem, *design)).pf
         assert 1 - pf == approx(sampled, abs=4e-3 * math.sqrt(pf * (1 - pf)) + 1e-4)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 from cases import black_box, changed, short_column, single, standard
-from hard_cases import HARDER, PUBLISHED
+from cases.hard import HARDER, PUBLISHED
 from scipy.stats import norm, qmc
 
 import betapoint as bp
@@ -118,10 +118,9 @@ def test_target_precision(method):
 
 
 @each_method
-@pytest.mark.parametrize("hidden", [False, True])
-def test_budget(method, hidden):
+def test_budget(method, form):
     problem = PUBLISHED["RP22"][0]
-    result = method(black_box(problem)[0] if hidden else problem, rtol=1e-3, max_evaluations=9000)
+    result = method(form(problem), rtol=1e-3, max_evaluations=9000)
     assert (result.status, result.evaluations <= 9000) == ("max_evaluations", True)
     assert holds(result, PUBLISHED["RP22"][1])
 

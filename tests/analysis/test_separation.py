@@ -5,42 +5,10 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from cases import black_box, changed, clutch, truss
+from cases import changed, four, truss
+from cases.grids import brute_force, problem_of, total
 
 import betapoint as bp
-
-FAMILIES = [bp.Gumbel, bp.LogNormal, bp.Normal]
-
-
-def problem_of(formula, count, **parts):
-    variables = {f"x{i}": FAMILIES[i % 3](1 + i % 4, 0.2) for i in range(count)}
-    responses = formula if isinstance(formula, dict) else {"y": formula}
-    return bp.Problem(variables=variables, responses=responses, **parts)
-
-
-def total(term, count):
-    return "(" + " + ".join(map(term, range(count))) + ")"
-
-
-def four(result, name="y"):
-    item = result.responses[name]
-    return item.mean, item.std, item.skewness, item.kurtosis
-
-
-def whole_grid(problem):
-    """With the mean-centred rule of Seo & Kwak (2002), written out."""
-    axes, weights = {}, []
-    for k, (name, v) in enumerate(problem.variables.items()):
-        sk, rest = v.skewness, v.kurtosis - v.skewness**2
-        r = math.sqrt(4 * v.kurtosis - 3 * sk**2)
-        shape = (3,) + (1,) * (len(problem.variables) - 1 - k)
-        axes[name] = (v.mean + v.std * np.array([sk - r, 0, sk + r]) / 2).reshape(shape)
-        weights.append(np.reshape([r + sk, 2 * r * (rest - 1), r - sk], shape) / (2 * r * rest))
-    w = reduce(np.multiply, weights)
-    y = eval(problem.responses["y"], vars(np) | axes) + 0 * w
-    mean = (w * y).sum()
-    second, third, fourth = ((w * (y - mean) ** k).sum() for k in (2, 3, 4))
-    return mean, second**0.5, third / second**1.5, fourth / second**2
 
 
 def random_formula(rng, names):
@@ -60,7 +28,9 @@ def test_random_formulas(seed):
     names = [f"x{i}" for i in rng.permutation([*range(10), *rng.integers(0, 10, seed % 5)])]
     problem = problem_of(random_formula(rng, names), 10)
     result = bp.full_factorial(problem)
-    assert four(result) == pytest.approx(whole_grid(problem), rel=1e-11, abs=1e-12)
+    assert four(result.responses["y"]) == pytest.approx(
+        brute_force(problem)[0][0], rel=1e-11, abs=1e-12
+    )
     assert result.evaluations < 3**9 or seed % 5
 
 
@@ -78,13 +48,15 @@ def test_shared_variables(formula, most, monkeypatch):
     monkeypatch.setattr("betapoint.analysis.separation.plan._START_UP", 0)
     problem = problem_of(formula, 12)
     result = bp.full_factorial(problem)
-    assert four(result) == pytest.approx(whole_grid(problem), rel=1e-11)
+    assert four(result.responses["y"]) == pytest.approx(brute_force(problem)[0][0], rel=1e-11)
     assert result.evaluations <= most
 
 
 def test_truss():
     result = bp.full_factorial(truss())
-    assert four(result, "w") == pytest.approx((7.940158, 1.109159, 0.498885, 3.428888), abs=1e-6)
+    assert four(result.responses["w"]) == pytest.approx(
+        (7.940158, 1.109159, 0.498885, 3.428888), abs=1e-6
+    )
     assert (result.pf, result.evaluations < 2000) == (pytest.approx(8.82244e-3, abs=1e-8), True)
 
 
@@ -99,7 +71,10 @@ def test_thousand_part_stack():
         3 + sum((v.kurtosis - 3) * 0.2**4 for v, _ in parts) / variance**2,
     )
     result = bp.full_factorial(problem)
-    assert (four(result), result.evaluations) == (pytest.approx(expected, rel=1e-10), 3001)
+    assert (four(result.responses["y"]), result.evaluations) == (
+        pytest.approx(expected, rel=1e-10),
+        3001,
+    )
 
 
 def test_shared_factor_inside_or_outside():
@@ -108,16 +83,17 @@ def test_shared_factor_inside_or_outside():
     pairs = [(1 + 2 * i % 4, 1 + (2 * i + 1) % 4) for i in range(150)]
     mean = sum(a * b for a, b in pairs)
     square = mean**2 + sum((a * a + 0.04) * (b * b + 0.04) - (a * b) ** 2 for a, b in pairs)
-    found = four(bp.full_factorial(outside))
+    found = four(bp.full_factorial(outside).responses["y"])
     assert found[:2] == pytest.approx((mean, math.sqrt(1.04 * square - mean**2)), rel=1e-12)
-    assert four(bp.full_factorial(inside)) == pytest.approx(found, rel=1e-11)
+    assert four(bp.full_factorial(inside).responses["y"]) == pytest.approx(found, rel=1e-11)
 
 
 def test_deep_nesting():
     formula = reduce(lambda inner, i: f"({inner})*x{i}/{1 + i % 4} + 1", range(1, 1100), "x0")
-    problem = changed(problem_of(formula, 1100), responses={"y": formula})
+    problem = problem_of(formula, 1100)
     scattered = {name: bp.Normal(v.mean, 0.001) for name, v in problem.variables.items()}
-    assert four(bp.full_factorial(changed(problem, variables=scattered)))[0] == pytest.approx(1100)
+    result = bp.full_factorial(changed(problem, variables=scattered))
+    assert result.responses["y"].mean == pytest.approx(1100)
 
 
 def test_correlated_normals_and_several_limits_match_the_grid():
@@ -131,7 +107,9 @@ def test_correlated_normals_and_several_limits_match_the_grid():
     hidden = changed(problem, responses=dict(problem.responses) | {"w": lambda x0: np.cbrt(x0)})
     parts, grid = bp.full_factorial(problem), bp.full_factorial(hidden)
     assert parts.evaluations < 1000 < grid.evaluations
-    assert (parts.pf, *four(parts, "z")) == pytest.approx((grid.pf, *four(grid, "z")), rel=1e-9)
+    assert (parts.pf, *four(parts.responses["z"])) == pytest.approx(
+        (grid.pf, *four(grid.responses["z"])), rel=1e-9
+    )
 
 
 def test_what_is_left_too_large_is_refused():
@@ -144,27 +122,3 @@ def test_what_is_left_too_large_is_refused():
 def test_no_value(count, message):
     with pytest.raises(bp.ConvergenceError, match=message):
         bp.full_factorial(problem_of(f"sqrt(x0 - 1) + {total(lambda i: f'x{i}', count)}", count))
-
-
-@pytest.mark.parametrize("hidden", [False, True])
-def test_dimension_reduction_is_exact_for_its_order(hidden):
-    def reduced(formula, order):
-        problem = problem_of(formula, 6)
-        result = bp.dimension_reduction(black_box(problem)[0] if hidden else problem, order=order)
-        assert result.evaluations == 2 * 6**order + 1
-        return four(result), whole_grid(problem)
-
-    found, truth = reduced("sin(x0) + x1**3 - 1/x2 + x3 + x4 + x5", 1)
-    assert found == pytest.approx(truth)
-    found, truth = reduced("sin(x0*x1) + x2/x3 + x4**x5", 2)
-    assert found == pytest.approx(truth)
-    found, truth = reduced(total(lambda i: f"x{i}*x{(i + 1) % 6}", 6), 2)
-    assert found[:2] == pytest.approx(truth[:2])
-    assert found[2:] == pytest.approx(truth[2:], rel=0.02)
-
-
-def test_dimension_reduction_on_published_cases():
-    assert bp.dimension_reduction(truss()).pf == pytest.approx(8.82244e-3, rel=0.08)
-    assert bp.dimension_reduction(clutch(6, None)).pf == pytest.approx(0.0725618, rel=2e-3)
-    with pytest.raises(bp.ProblemError, match="201 points"):
-        bp.dimension_reduction(truss(), max_evaluations=200)

@@ -2,19 +2,19 @@ import math
 
 import numpy as np
 import pytest
-from cases import black_box, cylinder, short_column, single, standard, truss
+from cases import cylinder, short_column, single, standard, truss
+from cases.hard import PUBLISHED
 from scipy.integrate import quad
 from scipy.stats import chi2, norm
 
 import betapoint as bp
 from betapoint.analysis.design_point.paraboloid import exact_beta
 
-RP22 = standard("2.5 - (u1 + u2)/sqrt(2) + 0.1*(u1 - u2)**2", 2)
+RP22 = PUBLISHED["RP22"][0]
 
 
-@pytest.mark.parametrize("problem", [RP22, black_box(RP22)[0]])
-def test_classical_formulas(problem):
-    limit = bp.sorm(problem).limits["g.lower"]
+def test_classical_formulas(form):
+    limit = bp.sorm(form(RP22)).limits["g.lower"]
     tail, density = norm.sf(2.5), norm.pdf(2.5)
     a, b, c = (1 + 2.5 * 0.4) ** -0.5, (1 + 3.5 * 0.4) ** -0.5, ((2 + 0.4j) ** -0.5).real
     assert limit.curvatures == pytest.approx((0.4,), rel=1e-5)
@@ -52,11 +52,10 @@ def test_singular_formula_gives_way(formula):
 
 
 def test_centre_fails_in_many_dimensions():
-    squares = " + ".join(f"u{i}**2" for i in range(2, 101))
-    assert bp.sorm(standard(f"0.1*({squares}) - 4.5 - u1", 100)).pf == pytest.approx(3.769436e-4)
+    problem, pf, _ = PUBLISHED["RP63"]
+    assert bp.sorm(problem).pf == pytest.approx(pf)
 
 
-@pytest.mark.parametrize("hidden", [False, True])
 @pytest.mark.parametrize(
     ("problem", "pf", "rel"),
     [
@@ -67,8 +66,8 @@ def test_centre_fails_in_many_dimensions():
         (single("50 - X", X=bp.Exponential(1, 1)), 1.92875e-22, 1e-4),
     ],
 )
-def test_closer_than_a_plane(problem, pf, rel, hidden):
-    result = bp.sorm(black_box(problem)[0] if hidden else problem, formula="exact")
+def test_closer_than_a_plane(problem, pf, rel, form):
+    result = bp.sorm(form(problem), formula="exact")
     assert result.pf == pytest.approx(pf, rel=rel, abs=0)
 
 

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+import betapoint as bp
 from betapoint._core import cpu
 
 
@@ -21,6 +22,12 @@ def test_import_is_light_and_obeys_the_level_that_is_asked_for():
         "print(cpu.level(), *{'scipy', 'rich'} & set(sys.modules))"
     )
     assert python(code, BETAPOINT_SIMD="baseline").stdout.split() == ["baseline"]
+
+
+def test_importing_loads_no_method():
+    code = "import sys, betapoint; print([m for m in sys.modules if m.startswith('betapoint.')])"
+    assert python(code).stdout.strip() == "[]"
+    assert "form" in dir(bp) and not hasattr(bp, "from")
 
 
 def test_an_unknown_level_is_refused_with_the_choices():

@@ -2,7 +2,7 @@ import json
 import math
 
 import pytest
-from cases import black_box, changed
+from cases import changed
 
 import betapoint as bp
 
@@ -17,10 +17,9 @@ def bars(unit=1, area=10):
     )
 
 
-@pytest.mark.parametrize("hidden", [False, True])
 @pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
-def test_the_nearest_boundaries_are_balanced(hidden, unit):
-    result = bp.allowable_load(black_box(bars(unit))[0] if hidden else bars(unit), check=False)
+def test_the_nearest_boundaries_are_balanced(form, unit):
+    result = bp.allowable_load(form(bars(unit)), check=False)
     assert result.objective == pytest.approx(25 / 3, rel=1e-5)
     assert (result.binding, result.warnings) == (("p.upper", "q.upper", "area.upper"), ())
     assert result.boundaries["q.upper"].load["Q"] / unit == pytest.approx(30 + 125 / 3, rel=1e-5)

@@ -1,6 +1,6 @@
 import pytest
-from cases import black_box, changed
-from design.problems import mystery, two_bar, wall
+from cases import black_box, changed, two_bar
+from cases.designs import mystery, wall
 
 import betapoint as bp
 

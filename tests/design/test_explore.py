@@ -1,7 +1,7 @@
 """The global search. The mystery function's minima are Song & Lee's (c. 2008), recomputed."""
 
 import pytest
-from design.problems import mystery
+from cases.designs import mystery
 
 import betapoint as bp
 

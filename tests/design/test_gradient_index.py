@@ -1,8 +1,7 @@
 import json
 
 import pytest
-from cases import black_box, changed
-from design.problems import example_path
+from cases import changed, example_path
 
 import betapoint as bp
 from betapoint.runner.run import check_options
@@ -18,10 +17,9 @@ def plate(unit=1, **limits):
     )
 
 
-@pytest.mark.parametrize("hidden", [False, True])
 @pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
-def test_the_largest_changes_are_balanced(hidden, unit):
-    problem = black_box(plate(unit))[0] if hidden else plate(unit)
+def test_the_largest_changes_are_balanced(form, unit):
+    problem = form(plate(unit))
     result = bp.gradient_index(problem, response="area", target=4 * unit**2, check=False)
     assert [value / unit for value in result.design.values()] == pytest.approx([1, 4], rel=1e-4)
     assert [value / unit**2 for value in result.gradient.values()] == pytest.approx([0.4] * 2, 1e-4)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from cases import black_box, side_impact
-from design.problems import two_bar, wall
+from cases import black_box, side_impact, two_bar
+from cases.designs import wall
 
 import betapoint as bp
 from betapoint.analysis.motion import response_slopes

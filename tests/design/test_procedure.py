@@ -3,8 +3,8 @@
 import inspect
 
 import pytest
-from cases import changed
-from design.problems import wall, warned
+from cases import changed, warned
+from cases.designs import wall
 
 import betapoint as bp
 

@@ -3,9 +3,9 @@ import math
 
 import numpy as np
 import pytest
-from cases import black_box, changed, cylinder, side_impact
-from design.problems import two_bar, wall, warned
-from design.rbdo_problems import NONLINEAR_COST, cantilever, nonlinear, two_variables, uniform
+from cases import black_box, changed, cylinder, side_impact, two_bar, warned
+from cases.designs import wall
+from cases.rbdo import NONLINEAR_COST, cantilever, nonlinear, two_variables, uniform
 from scipy.stats import norm
 
 import betapoint as bp

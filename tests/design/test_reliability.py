@@ -1,9 +1,9 @@
 import math
 
-import more_cases
 import numpy as np
 import pytest
 from cases import black_box
+from cases.yields import controller
 from scipy.stats import norm
 
 import betapoint as bp
@@ -90,7 +90,7 @@ def test_indices_keep_rising_where_no_failure_is_possible(name):
 
 
 def test_the_controller_far_from_its_window():
-    _, found = analysed(more_cases.controller(), "form")  # Swan 1997, recomputed
+    _, found = analysed(controller(), "form")  # Swan 1997, recomputed
     assert found.betas == pytest.approx([12.98407, -7.76716, -7.76716], abs=1e-3)
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 from cases import changed
-from design.problems import tolerance
+from cases.designs import tolerance
 
 import betapoint as bp
 

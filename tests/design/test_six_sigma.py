@@ -3,8 +3,8 @@
 import json
 
 import pytest
-from cases import black_box, changed, side_impact
-from design.problems import mystery, two_bar, wall, warned
+from cases import black_box, changed, side_impact, two_bar, warned
+from cases.designs import mystery, wall
 
 import betapoint as bp
 from betapoint.runner.run import check_options
@@ -72,10 +72,9 @@ def test_estimators(estimator, variance):
     assert result.objective == pytest.approx(2 * variance**0.5 - (estimator != "first_order"))
 
 
-@pytest.mark.parametrize("hidden", [False, True])
 @pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
-def test_units_and_a_std_that_follows_the_mean(hidden, unit):
-    problem = black_box(wall(unit))[0] if hidden else wall(unit)
+def test_units_and_a_std_that_follows_the_mean(form, unit):
+    problem = form(wall(unit))
     result = bp.six_sigma(problem, minimize="y", k=2)
     assert result.objective / unit == pytest.approx(5 / 0.8)
     assert not warned(result, "missed")
@@ -145,10 +144,9 @@ def test_side_impact_with_tightened_bounds_and_the_papers_objective():
     assert "d2.upper" in result.binding
 
 
-@pytest.mark.parametrize("hidden", [False, True])
 @pytest.mark.parametrize("estimator", ["designed_experiment", "monte_carlo", "full_factorial"])
-def test_estimators_that_run_the_model(hidden, estimator):
-    problem = black_box(two_bar())[0] if hidden else two_bar()
+def test_estimators_that_run_the_model(form, estimator):
+    problem = form(two_bar())
     result = bp.six_sigma(
         problem, minimize="W", reliability=0.9973, estimator=estimator, check=False
     )
@@ -157,12 +155,11 @@ def test_estimators_that_run_the_model(hidden, estimator):
     assert not result.warnings
 
 
-@pytest.mark.parametrize("hidden", [False, True])
 @pytest.mark.parametrize(
     ("upper", "where", "std"), [(3, [0.1764, 1.9706], 0.005171), (2.5, [2.5015, 2.5795], 0.019392)]
 )
-def test_least_scatter_of_the_mystery_function(hidden, upper, where, std):
-    problem = black_box(mystery(upper=upper))[0] if hidden else mystery(upper=upper)
+def test_least_scatter_of_the_mystery_function(form, upper, where, std):
+    problem = form(mystery(upper=upper))
     result = bp.six_sigma(
         problem, minimize="std(f)", k=0, estimator="taylor_full", starts=4, check=False
     )

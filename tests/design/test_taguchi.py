@@ -2,7 +2,7 @@ import json
 import math
 
 import pytest
-from cases import black_box, changed
+from cases import changed
 
 import betapoint as bp
 from betapoint.runner.run import check_options
@@ -17,9 +17,8 @@ def amplifier(**parts):
     return changed(problem, **parts)
 
 
-@pytest.mark.parametrize("hidden", [False, True])
-def test_two_steps_to_a_target(hidden):
-    problem = black_box(amplifier())[0] if hidden else amplifier()
+def test_two_steps_to_a_target(form):
+    problem = form(amplifier())
     result = bp.taguchi(problem, response="y", target=20, check=False)
     assert (dict(result.design), result.adjusted) == (
         {"gain": pytest.approx(2.5), "bias": 8},

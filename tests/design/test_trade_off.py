@@ -2,7 +2,7 @@ import json
 
 import pytest
 from cases import black_box, side_impact
-from design.problems import wall
+from cases.designs import wall
 
 import betapoint as bp
 from betapoint.runner.run import check_options

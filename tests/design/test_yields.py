@@ -4,11 +4,10 @@ import json
 import math
 from itertools import product
 
-import more_cases
 import pytest
-from cases import black_box, changed
-from design.problems import example_path, warned
-from design.rbdo_problems import nonlinear
+from cases import black_box, changed, example_path, warned
+from cases.rbdo import nonlinear
+from cases.yields import bridge, controller, servo, thin_film, time_constant, two_pipes
 from scipy.optimize import minimize_scalar
 from scipy.stats import cauchy, norm
 
@@ -49,11 +48,11 @@ def test_the_clutch_is_confirmed_by_sampling(capsys):
 @pytest.mark.parametrize(
     ("problem", "best", "close"),
     [
-        (more_cases.bridge(), 0.772142, 1e-5),
-        (more_cases.thin_film(bp.Uniform), 0.004976, 1e-5),
-        (more_cases.servo(uniform_load=True), 0.465324, 2e-4),
-        (more_cases.time_constant(), 0.046883, 1e-5),
-        (black_box(more_cases.controller())[0], 0.654345, 1e-5),
+        (bridge(), 0.772142, 1e-5),
+        (thin_film(bp.Uniform), 0.004976, 1e-5),
+        (servo(uniform_load=True), 0.465324, 2e-4),
+        (time_constant(), 0.046883, 1e-5),
+        (black_box(controller())[0], 0.654345, 1e-5),
     ],
 )
 def test_best_yields(problem, best, close):
@@ -62,13 +61,13 @@ def test_best_yields(problem, best, close):
 
 
 def test_two_pipes_are_centred():
-    design = bp.center_design(more_cases.two_pipes(), check=False).design
+    design = bp.center_design(two_pipes(), check=False).design
     assert design["d2"] == pytest.approx(9.3206, abs=2e-3)
     assert design["d3"] == pytest.approx(16.69, abs=0.2)
 
 
 def test_the_check_shows_up_form():
-    assert "The check finds pf = 0.1" in bp.maximize_yield(more_cases.bridge()).warnings[-1]
+    assert "The check finds pf = 0.1" in bp.maximize_yield(bridge()).warnings[-1]
 
 
 def test_form_shows_up_moments_that_are_not_checked():
@@ -183,7 +182,7 @@ def test_a_limit_without_scatter_must_hold():
 @pytest.mark.parametrize("budget", [40, 300])
 def test_the_budget_is_obeyed(budget):
     with pytest.raises(bp.ConvergenceError) as caught:
-        bp.maximize_yield(black_box(more_cases.controller())[0], max_evaluations=budget)
+        bp.maximize_yield(black_box(controller())[0], max_evaluations=budget)
     result = caught.value.result
     assert (result.status, result.evaluations <= budget) == ("max_evaluations", True)
     assert all(0 <= step.objective <= 1 for step in result.history)

@@ -8,12 +8,11 @@ from functools import partial
 
 import numpy as np
 import pytest
-from cases import black_box, single
+from cases import black_box, evaluator_of, single
 from numpy.testing import assert_allclose
 from scipy import special
 
 import betapoint as bp
-from betapoint.runner.run import Run
 
 X = np.random.default_rng(0).normal([[2], [1]], 1, (2, 200))
 
@@ -21,10 +20,6 @@ X = np.random.default_rng(0).normal([[2], [1]], 1, (2, 200))
 def problem_of(function, **more):
     variables = {"a": bp.Normal(2, 1), "b": bp.Normal(1, 1)}
     return bp.Problem(variables=variables, responses={"g": function}, **more)
-
-
-def evaluator(problem, **options):
-    return Run(problem, bp.monte_carlo, options).evaluator()
 
 
 def swallowing(step):
@@ -86,7 +81,7 @@ def test_a_function_runs_in_its_fastest_faithful_form(mode, function):
     problem = problem_of(function)
     assert problem._model.modes == {"g": mode}
     expected = [function(a=a, b=b) for a, b in X.T]
-    assert_allclose(evaluator(problem).values(X)[0], expected, rtol=1e-12, atol=1e-14)
+    assert_allclose(evaluator_of(problem).values(X)[0], expected, rtol=1e-12, atol=1e-14)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +98,7 @@ def test_a_function_runs_in_its_fastest_faithful_form(mode, function):
 def test_a_function_that_swallows_exceptions_is_not_traced(step):
     problem = problem_of(swallowing(step))
     assert problem._model.modes["g"] != "traced"
-    assert evaluator(problem).value(np.array([70.0, 1.0])) == pytest.approx(171)
+    assert evaluator_of(problem).value(np.array([70.0, 1.0])) == pytest.approx(171)
 
 
 def test_a_function_with_randomness_or_state_is_called_and_warned_of():
@@ -126,8 +121,8 @@ def test_a_function_with_randomness_or_state_is_called_and_warned_of():
 )
 def test_a_constant_is_never_frozen_into_a_trace(function):
     problem = problem_of(function, constants={"k": 1})
-    assert evaluator(problem).value(np.array([2.0, 0.0])) == 2
-    assert evaluator(problem, at={"k": 3}).value(np.array([2.0, 0.0])) == 18
+    assert evaluator_of(problem).value(np.array([2.0, 0.0])) == 2
+    assert evaluator_of(problem, at={"k": 3}).value(np.array([2.0, 0.0])) == 18
 
 
 @pytest.mark.parametrize(
@@ -145,7 +140,7 @@ def test_what_a_function_may_return(returned, mean):
 
 
 def test_masked_values_of_an_array_are_invalid():
-    found = evaluator(problem_of(lambda b: np.ma.sqrt(b))).values(X)[0]
+    found = evaluator_of(problem_of(lambda b: np.ma.sqrt(b))).values(X)[0]
     assert (np.isnan(found) == (X[1] < 0)).all()
 
 
@@ -189,7 +184,7 @@ def test_a_mixed_model_equals_its_formulas_and_counts_real_calls():
 
 def test_no_point_is_called_twice_and_unused_inputs_cost_nothing():
     problem, counted = black_box(single("a*b", **dict.fromkeys("abc", bp.Normal(1, 1))))
-    model, x = evaluator(problem), np.ones(3)
+    model, x = evaluator_of(problem), np.ones(3)
     model.value(x), model.jacobian(x, x), model.jacobian(x, x), model.values(np.ones((3, 5)))
     assert model.meter.evaluations == len(counted["g"].points) == 3
     model.curvatures(x, x), model.hessians(x, x, [0])
@@ -205,7 +200,7 @@ def test_differences_match_the_tape_in_any_units(units, size):
         constants={"k": 3 * k},
         responses={"g": f"{size}*(exp(a/{a})*sin(1 + b/{b}) + (k/{k})**2*{a}/a)"},
     )
-    exact, called = evaluator(problem), evaluator(black_box(problem)[0])
+    exact, called = evaluator_of(problem), evaluator_of(black_box(problem)[0])
     x, scale = np.array([2.0 * a, 0]), np.array([0.3 * a, -b])
     assert_allclose(called.jacobian(x, scale), exact.jacobian(x, scale), rtol=1e-6)
     step = np.array([3.0 * k])
@@ -224,5 +219,5 @@ def test_differences_match_the_tape_in_any_units(units, size):
     ids=["offset", "six digits", "edge"],
 )
 def test_differences_cope_with_rounding_and_edges(box, slope, rtol):
-    found = evaluator(problem_of(box)).jacobian(np.array([2.0, 1.0]), np.ones(2))
+    found = evaluator_of(problem_of(box)).jacobian(np.array([2.0, 1.0]), np.ones(2))
     assert_allclose(found, [[slope, 0]], rtol=rtol)

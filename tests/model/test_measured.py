@@ -1,13 +1,53 @@
+import math
 import pickle
 
 import numpy as np
 import pytest
+from cases import single
+from numpy.testing import assert_allclose
 from scipy import stats
 
 import betapoint as bp
 from betapoint.cli import main
 
 DATA = 3 * np.random.default_rng(1).weibull(2.5, 300)
+
+
+def test_measured_values_give_their_moments():
+    data = np.random.default_rng(0).gumbel(5, 1, 500)
+    measured = bp.Measured(data)
+    expected = data.mean(), data.std(ddof=1), stats.skew(data), stats.kurtosis(data) + 3
+    assert_allclose([measured.mean, measured.std, measured.skewness, measured.kurtosis], expected)
+    result = bp.monte_carlo(pickle.loads(pickle.dumps(single("7 - x", x=measured))))
+    assert result.pf == pytest.approx(np.mean(data > 7), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        ([1, 2, 3, 5], "4 measurements say little"),
+        (np.r_[np.linspace(0, 1, 200), np.linspace(5, 6, 200)], "more than one process"),
+        (np.r_[np.linspace(0, 1, 200), np.linspace(5, 6, 200)], "lie beyond"),
+    ],
+)
+def test_doubtful_measurements_warn_in_every_result(data, words):
+    warnings = bp.monte_carlo(single("x", x=bp.Measured(data)), samples=10).warnings
+    assert any(text.startswith("variables.x: ") and words in text for text in warnings)
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        ([1, 1, 2], "3 or more different"),
+        ([], "3 or more different"),
+        ([1, 2, math.nan], "value 3 must be finite"),
+        ([[1, 2], [3, 4]], "one list"),
+        (["a", 1], "must be numbers"),
+    ],
+)
+def test_bad_measurements(data, words):
+    with pytest.raises(bp.ProblemError, match=words):
+        bp.Measured(data)
 
 
 @pytest.mark.parametrize(

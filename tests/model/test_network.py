@@ -1,13 +1,12 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
-from more_cases import servo, two_pipes
+from cases import example_path
+from cases.yields import servo, two_pipes
 
 import betapoint as bp
 from betapoint._core.evaluator import Meter
 
-LOOPS = Path(bp.__file__).parent / "examples" / "pipe_network.toml"
+LOOPS = example_path("pipe_network")
 PIPE = {"length": 3280, "units": "US"}
 
 

@@ -7,14 +7,10 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
+from cases import evaluator_of
 
 import betapoint as bp
-from betapoint._core.evaluator import Meter
 from betapoint.model.graph import plain_evaluator
-
-
-def evaluator(problem, **at):
-    return problem._model.evaluator(problem._at(at).parameters, Meter(), {}, None)
 
 
 def one_state(equation, start, mean):
@@ -25,7 +21,7 @@ def one_state(equation, start, mean):
 
 def both_ways(problem, x):
     """The first response by blocks, which must agree with it point by point."""
-    model = evaluator(problem)
+    model = evaluator_of(problem)
     x = np.atleast_2d(x).astype(float)
     y = model.values(x)
     np.testing.assert_allclose(y.T, [model.value(p.copy()) for p in x.T], rtol=1e-11)
@@ -124,7 +120,7 @@ def test_a_design_on_surrogates_keeps_the_states():
 
 
 def test_derivatives_are_exact():
-    found, wanted = (evaluator(problem, t=3.5) for problem in twins())
+    found, wanted = (evaluator_of(problem, at={"t": 3.5}) for problem in twins())
     x = np.array([2.5, 2.2, 1.9, 0.1, 1.1, 0.9])
     for name in ("jacobian", "parameter_jacobian", "curvatures"):
         np.testing.assert_allclose(
@@ -228,13 +224,13 @@ def test_a_point_without_a_solution_is_invalid():
 
 def test_a_start_that_is_a_formula_picks_the_branch_of_each_design():
     problem = bp.Problem(constants={"s": 1}, states={"z": "s"}, equations=["z**2 = 4"])
-    assert evaluator(problem, s=-1).value(np.empty(0)) == pytest.approx([-2])
+    assert evaluator_of(problem, at={"s": -1}).value(np.empty(0)) == pytest.approx([-2])
 
 
 def test_order_threads_and_processes_change_nothing():
     problem = twins()[0]
     x = problem._start.transform.to_x(3 * np.random.default_rng(0).normal(size=(6, 700)))
-    model = evaluator(problem)
+    model = evaluator_of(problem)
     assert np.array_equal(model.values(x), model.values(x[:, ::-1])[:, ::-1])
     wanted = bp.monte_carlo(problem, samples=100_000, threads=1)
     assert bp.monte_carlo(pickle.loads(pickle.dumps(problem)), samples=100_000, threads=3) == wanted

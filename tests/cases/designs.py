@@ -1,26 +1,6 @@
-from pathlib import Path
+"""Small problems for the design methods."""
 
 import betapoint as bp
-
-
-def two_bar():
-    """Song & Lee (c. 2008), with a load of 150 kN and a modulus of 210 GPa."""
-    return bp.Problem(
-        design={"mean_d": bp.Design(50, 20, 80), "mean_H": bp.Design(400, 200, 1000)},
-        variables={
-            "d": bp.Normal("mean_d", 0.5),
-            "H": bp.Normal("mean_H", 10),
-            "B": bp.Normal(750, 10),
-        },
-        responses={
-            "L": "sqrt(B**2 + H**2)",
-            "W": "2*pi*d*2.5*7850e-9*L",
-            "S": "150000*L/(2*pi*d*2.5*H)",
-            "Y": "S/400",
-            "Z": "S/(pi**2*210000*d**2/(8*L**2))",
-        },
-        limits={"Y": {"upper": 1}, "Z": {"upper": 1}},
-    )
 
 
 def wall(unit=1):
@@ -53,11 +33,3 @@ def tolerance(design=None):
         responses={"y": "x", "v": "w - s"},
         limits={"y": {"upper": 3}, "v": {"upper": 9}},
     )
-
-
-def example_path(name):
-    return Path(bp.__file__).parent / "examples" / f"{name}.toml"
-
-
-def warned(result, words):
-    return [warning for warning in result.warnings if words in warning]

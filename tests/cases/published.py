@@ -1,64 +1,8 @@
-"""Published problems that the tests and benchmarks share. Expected values stand in the tests."""
+"""Published problems that serve many methods. Expected values stand in the tests."""
 
 import math
 
-import numpy as np
-
 import betapoint as bp
-from betapoint.model.formula import parse
-
-
-def single(formula, lower=0.0, upper=None, **variables):
-    """One response `g`, which fails at or below 0 unless other limits are given."""
-    return bp.Problem(
-        variables=variables, responses={"g": formula}, limits={"g": bp.Limits(lower, upper)}
-    )
-
-
-def standard(formula, count):
-    """`single` on standard normals u1, u2, ..."""
-    return single(formula, **{f"u{i + 1}": bp.Normal(0, 1) for i in range(count)})
-
-
-def changed(problem, **parts):
-    kept = ("variables", "responses", "limits", "system", "correlation", "constants", "design")
-    return bp.Problem(**{name: getattr(problem, name) for name in kept} | parts)
-
-
-def four(moments):
-    return moments.mean, moments.std, moments.skewness, moments.kurtosis
-
-
-class Counted:
-    """A formula as a plain function of floats, which keeps the points that it was called at."""
-
-    NAMES = vars(np) | {
-        "min": min,
-        "max": max,
-        "acos": np.arccos,
-        "asin": np.arcsin,
-        "atan": np.arctan,
-        "where": lambda condition, a, b: a if condition else b,
-    }
-
-    def __init__(self, formula):
-        self.points = []
-        code = compile(formula.strip().replace("^", "**"), "formula", "eval")
-        names = parse(formula).inputs
-
-        def call(*values):
-            self.points.append(values)
-            return float(eval(code, self.NAMES, dict(zip(names, values, strict=True))))
-
-        listed = ", ".join(names)
-        self.function = eval(f"lambda {listed}: call({listed})", {"call": call})
-
-
-def black_box(problem):
-    """The same problem with each formula hidden, and the `Counted` of each response."""
-    counted = {name: Counted(formula) for name, formula in problem.responses.items()}
-    hidden = {name: bp.BlackBox(item.function) for name, item in counted.items()}
-    return changed(problem, responses=hidden), counted
 
 
 def clutch(lower=5, upper=9, normal=False):
@@ -163,4 +107,24 @@ def side_impact():
         | {"x10": bp.Normal(0, 10), "x11": bp.Normal(0, 10)},
         responses={name: formula for name, (formula, _) in SIDE_IMPACT.items()},
         limits={name: bp.Limits(upper=top) for name, (_, top) in SIDE_IMPACT.items() if top},
+    )
+
+
+def two_bar():
+    """Song & Lee (c. 2008), with a load of 150 kN and a modulus of 210 GPa."""
+    return bp.Problem(
+        design={"mean_d": bp.Design(50, 20, 80), "mean_H": bp.Design(400, 200, 1000)},
+        variables={
+            "d": bp.Normal("mean_d", 0.5),
+            "H": bp.Normal("mean_H", 10),
+            "B": bp.Normal(750, 10),
+        },
+        responses={
+            "L": "sqrt(B**2 + H**2)",
+            "W": "2*pi*d*2.5*7850e-9*L",
+            "S": "150000*L/(2*pi*d*2.5*H)",
+            "Y": "S/400",
+            "Z": "S/(pi**2*210000*d**2/(8*L**2))",
+        },
+        limits={"Y": {"upper": 1}, "Z": {"upper": 1}},
     )

@@ -1,3 +1,5 @@
+"""Published problems of reliability-based design."""
+
 import betapoint as bp
 
 G1, G3 = "x1**2*x2/20 - 1", "80/(x1**2 + 8*x2 + 5) - 1"

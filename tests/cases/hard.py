@@ -7,12 +7,12 @@ one-dimensional integrals. Each entry is (problem, pf, the nearest design point'
 
 import math
 
-from cases import single, standard
 from scipy.integrate import quad
 from scipy.special import k0
 from scipy.stats import chi2, gamma, norm
 
 import betapoint as bp
+from cases.tools import single, standard
 
 
 def total(pattern, first, last):

@@ -1,6 +1,4 @@
-"""Swan's (1997) and Song & Lee's design problems. Expected values stand in the tests."""
-
-from design.problems import two_bar as two_bar
+"""The yield problems that Swan (1997) works through. Expected values stand in the tests."""
 
 import betapoint as bp
 
@@ -112,8 +110,3 @@ def two_pipes():
         },
         limits={"hb": bp.Limits(90, 130), "hc": bp.Limits(90, 130)},
     )
-
-
-def at(problem, *values):
-    """The option `at` for these values of the design variables, in order."""
-    return dict(zip(problem.design, values, strict=True))
