@@ -28,6 +28,13 @@ class Sweep:
     first: list[float]
     correlation: Array | None
     broken: tuple[int, int] | None
+    def __init__(
+        self,
+        moments: Moments,
+        first: list[float],
+        correlation: Array | None,
+        broken: tuple[int, int] | None,
+    ) -> None: ...
     def merge(self, other: Sweep, paired: list[int]) -> None: ...
 
 def sweep(
