@@ -9,7 +9,7 @@ from betapoint._core.cpu cimport kernels
 
 cdef void move(Sums* s, double centre, double scale) noexcept nogil:
     """The same sums about another centre and in another scale."""
-    cdef double shift = (s.centre - centre) * scale, ratio = scale / s.scale
+    cdef double shift = s.centre * scale - centre * scale, ratio = scale / s.scale
     cdef int i, k
     for i in range(1, 5):
         for k in range(i, 5):
@@ -21,15 +21,15 @@ cdef void move(Sums* s, double centre, double scale) noexcept nogil:
 
 
 cdef void combine(Sums* s, Sums other) noexcept nogil:
-    cdef double centre, scale
+    cdef double centre, scale, gap
     cdef int k
     if s.power[0] == 0:
         s[0] = other
     elif other.power[0] != 0:
-        centre = s.centre + (other.centre - s.centre) * other.power[0] / (
-            s.power[0] + other.power[0]
-        )
+        # Centres are scaled before any other step, which near the largest double would overflow.
         scale = min(s.scale, other.scale)
+        gap = other.centre * scale - s.centre * scale
+        centre = (s.centre * scale + gap * other.power[0] / (s.power[0] + other.power[0])) / scale
         move(s, centre, scale)
         move(&other, centre, scale)
         for k in range(5):
@@ -110,7 +110,7 @@ cdef class Moments:
             if weight == 0:
                 found.append((0.0, NAN, NAN, NAN, NAN))
                 continue
-            move(&s, s.centre + s.power[1] / weight / s.scale, s.scale)
+            move(&s, (s.centre * s.scale + s.power[1] / weight) / s.scale, s.scale)
             variance = fmax(s.power[2] / weight, 0)
             found.append((
                 weight, s.centre, sqrt(variance) / s.scale,

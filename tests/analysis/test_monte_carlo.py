@@ -178,3 +178,12 @@ def test_without_limits_or_scatter():
     assert (result.pf, found.mean, found.std, found.skewness) == (None, 0.1, 0, None)
     with pytest.raises(bp.ProblemError, match="limits: monte_carlo needs at least one"):
         bp.monte_carlo(problem, rtol=0.1)
+
+
+@pytest.mark.parametrize("sampling", ["random", "latin_hypercube"])
+def test_moments_near_the_largest_double(sampling):
+    unit = 1.7e308
+    problem = bp.Problem(variables={"x": bp.Uniform(-1, 1)}, responses={"y": f"{unit}*x**3"})
+    found = bp.monte_carlo(problem, samples=2**21, sampling=sampling).responses["y"]
+    assert_allclose([found.std / unit, found.kurtosis], [7**-0.5, 49 / 13], rtol=0.005)
+    assert abs(found.mean) < 0.001 * unit
