@@ -295,3 +295,16 @@ def test_kinks_and_constant_responses_are_flagged():
     warnings = bp.full_factorial(single("1 - max(x0 - 2, 0)", **normals(1, 0, 1))).warnings
     assert "g: a kink or a jump" in warnings[0]
     assert "g: it was constant" in warnings[1]
+
+
+@pytest.mark.parametrize("method", [bp.full_factorial, bp.dimension_reduction])
+@pytest.mark.parametrize("count", [1, 4, 8])
+def test_rounding_does_not_hide_a_normal_response(method, count, level):
+    variables = {f"x{i}": bp.Normal(1 + i, 0.3) for i in range(count)}
+    bound = count * (count + 1) / 2 + 6 * 0.3 * count**0.5
+    problem = bp.Problem(
+        variables=variables, responses={"y": "+".join(variables)}, limits={"y": {"upper": bound}}
+    )
+    result = method(problem)
+    assert (result.responses["y"].pearson_type, result.warnings) == ("normal", ())
+    assert result.beta == pytest.approx(6, rel=1e-12)

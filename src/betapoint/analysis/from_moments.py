@@ -20,6 +20,7 @@ from betapoint.runner.run import Run
 
 # Beyond about here, distributions with the same four moments differ by a factor of two or more.
 _FAR_TAIL = 1e-4
+_ROUNDING = 1e-11  # a skewness or an excess kurtosis below this is only the sums' rounding
 
 
 def curve_of(moments: ResponseResult) -> Curve | None:
@@ -28,7 +29,8 @@ def curve_of(moments: ResponseResult) -> Curve | None:
         return None
     if not moments.kurtosis > (moments.skewness**2 + 1) * (1 + 1e-9):
         return None
-    return Curve(moments.skewness, moments.kurtosis)
+    skewness = moments.skewness if abs(moments.skewness) > _ROUNDING else 0.0
+    return Curve(skewness, moments.kurtosis if abs(moments.kurtosis - 3) > _ROUNDING else 3.0)
 
 
 def beta_of(limit: Limit, mean: float, std: float, curve: Curve | None) -> float:
