@@ -36,6 +36,16 @@ def _seconds(function, repeats):
     return (time.perf_counter() - start) / repeats
 
 
+def back_to_back(jobs, turns):
+    """Each turn's seconds for one call of each job, given as (function, calls in a turn).
+
+    With turns about equally long, their ratios hold even while the machine's speed drifts.
+    """
+    for function, _ in jobs:
+        function()
+    return [[_seconds(*job) for job in jobs] for _ in range(turns)]
+
+
 def two_threads(title, job, turns=21):
     """How much quicker `job(threads=2)` is, beside what two unrelated jobs at once gain.
 
@@ -48,11 +58,7 @@ def two_threads(title, job, turns=21):
         job(1)
         other.join()
 
-    job(2)
-    times = [
-        [_seconds(function, 1) for function in (lambda: job(2), lambda: job(1), unrelated)]
-        for _ in range(turns)
-    ]
+    times = back_to_back([(lambda: job(2), 1), (lambda: job(1), 1), (unrelated, 1)], turns)
     gain = statistics.median(one / two for two, one, _ in times)
     most = statistics.median(2 * one / both for _, one, both in times)
     rows = [(f"{gain:.2f}x", f"{most:.2f}x", verdict(gain, 1.8))]

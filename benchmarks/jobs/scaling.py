@@ -5,9 +5,10 @@ import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from statistics import median
 
 from cases import clutch, short_column, single
-from harness import duration, race, show
+from harness import back_to_back, duration, race, show
 from jobs.form import lognormals
 
 import betapoint as bp
@@ -21,11 +22,12 @@ def peak(function):
     return most
 
 
-def growth(title, make, size):
-    jobs = {1: make(size), 10: make(10 * size)}
-    seconds, memory = race(jobs, rounds=4), {k: peak(job) for k, job in jobs.items()}
-    times = f"{duration(seconds[1])}, {duration(seconds[10])}"
-    return title, times, f"{seconds[10] / seconds[1]:.1f}x", f"{memory[10] / memory[1]:.1f}x"
+def growth(title, make, size, repeats=1):
+    small, large = make(size), make(10 * size)
+    turns = back_to_back([(small, 10 * repeats), (large, repeats)], 5)
+    times = ", ".join(duration(median(column)) for column in zip(*turns, strict=True))
+    ratio = median(long / short for short, long in turns)
+    return title, times, f"{ratio:.1f}x", f"{peak(large) / peak(small):.1f}x"
 
 
 def sampling(samples):
@@ -71,8 +73,8 @@ def run():
         growth("Monte Carlo, 5e6 samples", sampling, 5 * 10**6),
         growth("Monte Carlo, 1,000 inputs", wide_sampling, 1000),
         growth("Monte Carlo, 10,000 inputs", wide_sampling, 10_000),
-        growth("FORM, 1,000 inputs", searching, 1000),
-        growth("FORM, 10,000 inputs", searching, 10_000),
+        growth("FORM, 1,000 inputs", searching, 1000, 50),
+        growth("FORM, 10,000 inputs", searching, 10_000, 5),
         growth("Compile and sample, 10,000 terms", compiling, 10_000),
     ]
     show("At that size and at ten times it", ("", "times", "time", "peak Python memory"), rows)

@@ -32,15 +32,15 @@ class Graph:
         self.operands: list[tuple[int, ...]] = []
         self.inputs: dict[str, int] = {}
         self.literals: dict[int, float] = {}
-        self._known: dict[tuple[object, ...], int] = {}
+        self._known: dict[object, int] = {}
 
     def copy(self) -> Graph:
         other = Graph()
         vars(other).update({name: part.copy() for name, part in vars(self).items()})
         return other
 
-    def _node(self, op: str, operands: tuple[int, ...], identity: object) -> int:
-        node = self._known.setdefault((op, identity), len(self.ops))
+    def _node(self, op: str, operands: tuple[int, ...], name: str = "") -> int:
+        node = self._known.setdefault((op, *operands) if operands else op + name, len(self.ops))
         if node == len(self.ops):
             self.ops.append(op)
             self.operands.append(operands)
@@ -71,7 +71,7 @@ class Graph:
                 return simpler
         if op in _COMMUTATIVE and operands[0] > operands[1]:
             operands = operands[::-1]
-        return self._node(op, operands, operands)
+        return self._node(op, operands)
 
     def _simplified(
         self, op: str, operands: tuple[int, ...], first: float | None, last: float | None
@@ -143,10 +143,10 @@ class Graph:
                 fixed.append(node)
         order = [*variables, *parameters, *literals, *fixed, *moving]
         slot = {node: place for place, node in enumerate(order)}
-        code = []
+        code: list[int] = []  # flat, as a list for each step would keep the collector busy
         for node in fixed + moving:
             taken = [slot[operand] for operand in self.operands[node]]
-            code.append([OPERATIONS[self.ops[node]], slot[node], *(taken + taken[:1] * 2)[:3]])
+            code += OPERATIONS[self.ops[node]], slot[node], *(taken + taken[:1] * 2)[:3]
         values = [self.literals[node] for node in literals]
         ends = [slot[node] for node in outputs]
         return Tape(len(variables), len(parameters), values, code, len(fixed), ends)
