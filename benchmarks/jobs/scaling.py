@@ -77,7 +77,7 @@ def run():
         growth("FORM, 10,000 inputs", searching, 10_000, 5),
         growth("Compile and sample, 10,000 terms", compiling, 10_000),
     ]
-    show("At that size and at ten times it", ("", "times", "time", "peak Python memory"), rows)
+    show("At that size and at ten times it", ("", "times", "time", "peak memory"), rows)
     statements = ("import numpy", "import betapoint", "from betapoint import Problem, form")
     seconds = race(
         {s: lambda s=s: subprocess.check_call([sys.executable, "-c", s]) for s in statements}

@@ -2,8 +2,8 @@
 
 import os
 
+from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree
 from libc.stdint cimport uintptr_t
-from libc.stdlib cimport calloc, free
 
 from betapoint.errors import BetapointError
 
@@ -48,10 +48,11 @@ cdef class Rows:
     def __cinit__(self, Py_ssize_t count, Py_ssize_t length):
         self.count = count
         self.stride = padded(length)
-        self.allocation = calloc(count * self.stride + 8, sizeof(double))
+        # Python's allocator, so that tracemalloc counts it.
+        self.allocation = PyMem_RawCalloc(count * self.stride + 8, sizeof(double))
         if self.allocation == NULL:
             raise MemoryError()
         self.data = <double*>((<uintptr_t>self.allocation + 63) & ~<uintptr_t>63)
 
     def __dealloc__(self):
-        free(self.allocation)
+        PyMem_RawFree(self.allocation)
