@@ -1,5 +1,5 @@
 /* Vector versions of the functions that sampling spends its time in. Each turns a gang of arguments
- * into its results. The errors are tested. */
+ * into its results. The errors of the tape's functions, the *_of, are tested. */
 #ifndef BP_ELEMENTARY_H
 #define BP_ELEMENTARY_H
 

@@ -17,12 +17,12 @@ INLINE vu next_bits(lanes_state *s)
 
 /* Runs `body` for each step of each group of W lanes; `at` is where those lanes' values go. The
  * empty statement stops GCC from cutting the loop in two, each running the generator. */
-#define EACH_STEP(generator, count, step, body)                                               \
+#define EACH_STEP(generator, count, body)                                                     \
     for (int first = 0; first < BP_LANES; first += W) {                                       \
         uint64_t(*word)[BP_LANES] = (generator)->word;                                        \
         lanes_state s = {load_bits(word[0] + first), load_bits(word[1] + first),              \
                          load_bits(word[2] + first), load_bits(word[3] + first)};             \
-        for (size_t at = first; at < (count); at += (step)) { body; __asm__ volatile(""); }   \
+        for (size_t at = first; at < (count); at += BP_LANES) { body; __asm__ volatile(""); } \
         store_bits(word[0] + first, s.a), store_bits(word[1] + first, s.b);                   \
         store_bits(word[2] + first, s.c), store_bits(word[3] + first, s.d);                   \
     }
@@ -34,12 +34,12 @@ INLINE vd open_unit(vu word) { return one_to_two(word) - (1.0 - 0x1p-53); }
 
 static void bits(bp_generator *generator, uint64_t *out, size_t count)
 {
-    EACH_STEP(generator, count, BP_LANES, store_bits(out + at, next_bits(&s)))
+    EACH_STEP(generator, count, store_bits(out + at, next_bits(&s)))
 }
 
 static void uniforms(bp_generator *generator, double *out, size_t count)
 {
-    EACH_STEP(generator, count, BP_LANES, store(out + at, open_unit(next_bits(&s))))
+    EACH_STEP(generator, count, store(out + at, open_unit(next_bits(&s))))
 }
 
 /* Box & Muller (1958), out to 8.57 standard deviations. With an angle a within 45 degrees of 0,
@@ -52,7 +52,7 @@ static void normals(bp_generator *generator, double *out, size_t count)
     for (size_t half; count; count -= 2 * half, out += 2 * half) {
         half = count / 2 < STRETCH ? count / 2 : STRETCH;
         double *words = out + half;
-        EACH_STEP(generator, half, BP_LANES, {
+        EACH_STEP(generator, half, {
             vd exponent;
             store(out + at, begin_minus_log(open_unit(next_bits(&s)), &exponent));
             store(exponents + at, exponent);

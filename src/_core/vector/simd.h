@@ -56,7 +56,6 @@ INLINE mask negative(vu x) { return _mm512_movepi64_mask((__m512i)x); }
 INLINE vd fused(vd a, vd b, vd c) { return _mm512_fmadd_pd(a, b, c); }
 INLINE vd root(vd x) { return _mm512_sqrt_pd(x); }
 INLINE vd round_down(vd x) { return _mm512_roundscale_pd(x, _MM_FROUND_TO_NEG_INF); }
-INLINE vu low_product(vu a, vu b) { return (vu)_mm512_mul_epu32((__m512i)a, (__m512i)b); }
 #else
 typedef vi mask;
 #define BELOW(a, b) ((mask)((a) < (b)))
@@ -70,7 +69,6 @@ INLINE mask negative(vu x) { return (mask)x; } /* the two above read only the to
 INLINE vd fused(vd a, vd b, vd c) { return _mm256_fmadd_pd(a, b, c); }
 INLINE vd root(vd x) { return _mm256_sqrt_pd(x); }
 INLINE vd round_down(vd x) { return _mm256_floor_pd(x); }
-INLINE vu low_product(vu a, vu b) { return (vu)_mm256_mul_epu32((__m256i)a, (__m256i)b); }
 #else
 INLINE vd choose(mask m, vd yes, vd no) { return (vd)(((vi)yes & m) | ((vi)no & ~m)); }
 INLINE mask negative(vu x) { return (vi)x >> 63; }
@@ -79,11 +77,9 @@ INLINE vd round_down(vd x) { return (vd){floor(x[0]), floor(x[1])}; }
 #if defined(__x86_64__)
 INLINE unsigned lanes(mask m) { return _mm_movemask_pd((vd)m); }
 INLINE vd root(vd x) { return _mm_sqrt_pd(x); }
-INLINE vu low_product(vu a, vu b) { return (vu)_mm_mul_epu32((__m128i)a, (__m128i)b); }
 #else
 INLINE unsigned lanes(mask m) { return (m[0] & 1) | (m[1] & 2); }
 INLINE vd root(vd x) { return (vd){sqrt(x[0]), sqrt(x[1])}; }
-INLINE vu low_product(vu a, vu b) { return (a & 0xffffffffu) * (b & 0xffffffffu); }
 #endif
 #endif
 #endif

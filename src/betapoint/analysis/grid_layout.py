@@ -31,8 +31,8 @@ class Layout:
 
     def __init__(self, model: Model, instance: Instance, rule: str) -> None:
         self._model, self._marginals = model, instance.marginals
-        marginals, names, used = instance.marginals, model.variables, model.used.tolist()
-        self.axes = [i for i, marginal in enumerate(marginals) if used[i] and marginal.scale]
+        marginals, names = instance.marginals, model.variables
+        self.axes = three_point.axes_of(model, instance)
         groups = three_point.groups_among(instance.space.groups, self.axes)
         correlated = {i for group in groups for i in group.members}
         for i in sorted(correlated):

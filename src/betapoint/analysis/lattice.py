@@ -28,8 +28,7 @@ class Lattice:
 
     def __init__(self, run: Run, instance: Instance) -> None:
         self._model, marginals = run.problem._model, instance.marginals
-        names, used = self._model.variables, self._model.used.tolist()
-        self.variables = [i for i, item in enumerate(marginals) if used[i] and item.scale]
+        names, self.variables = self._model.variables, three_point.axes_of(self._model, instance)
         self._groups = three_point.groups_among(instance.space.groups, self.variables)
         correlated = {i for group in self._groups for i in group.members}
         self.names = [f"u({names[i]})" if i in correlated else names[i] for i in self.variables]

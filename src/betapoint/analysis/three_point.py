@@ -98,6 +98,12 @@ def rule_for(note: Callable[[str, str], None], name: str, marginal: Marginal, ki
     return gauss(skewness, kurtosis, fifth).placed(marginal.mean, marginal.std)
 
 
+def axes_of(model: Model, instance: Instance) -> list[int]:
+    """The variables that a grid spans: those that scatter and are used."""
+    used = model.used.tolist()
+    return [i for i, marginal in enumerate(instance.marginals) if used[i] and marginal.scale]
+
+
 def groups_among(groups: Sequence[nataf.Group], variables: Sequence[int]) -> list[nataf.Group]:
     """The groups that are left when all other variables are taken out."""
     if not groups:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -56,13 +56,16 @@ class Space:
                 roots.append(graph.include(expression, nodes))
         self._program = Program(graph.tape(list(nodes.values()), [], roots)) if roots else None
 
+    def _following(self, moved: Iterable[bool]) -> set[int]:
+        """The variables that follow any of the parameters which have moved."""
+        pairs = zip(self.followers.values(), moved, strict=True)
+        return set().union(*(followers for followers, differs in pairs if differs))
+
     def at(self, parameters: Array, like: Instance | None = None) -> Instance:
         """The variables at these values. Those that they leave as in `like` are not built again."""
-        if like is None:
-            changed: Collection[int] = range(len(self.names))
-        else:
-            moved = zip(self.followers.values(), parameters != like.parameters, strict=True)
-            changed = set().union(*(followers for followers, differs in moved if differs))
+        changed: Collection[int] = range(len(self.names))
+        if like:
+            changed = self._following(parameters != like.parameters)
         marginals = dict(enumerate(like.marginals)) if like else {}
         values = []
         if changed and self._program:
@@ -86,8 +89,7 @@ class Space:
 
         None if some set changes more than that.
         """
-        moved = zip(self.followers.values(), (sets != first.parameters).any(axis=0), strict=True)
-        changed = sorted(set().union(*(followers for followers, differs in moved if differs)))
+        changed = sorted(self._following((sets != first.parameters).any(axis=0)))
         found = np.empty((len(sets), len(changed), 5))
         if changed and self._program:
             values = plain_evaluator(self._program).values(sets.T)

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 from betapoint import checks
-from betapoint._core.program import TapeEvaluator
 from betapoint._core.records import record
 from betapoint.analysis.design_point import planes
 from betapoint.analysis.design_point.batch import Batch, read_sets
@@ -69,9 +68,7 @@ def form(
             batch = Batch(
                 run, sets, lambda one: findings(run, locate_all(run, plan, one), starts is None)
             )
-            return batch.result(
-                plain and isinstance(run.evaluator(), TapeEvaluator), starts is None
-            )
+            return batch.result(plain and problem._model.explicit, starts is None)
         located = locate_all(run, plan)
         found = findings(run, located, starts is None)
         if sensitivities:
