@@ -3,6 +3,7 @@
 import ctypes
 import ctypes.util
 import math
+import threading
 
 import pytest
 from cases import changed, single
@@ -94,3 +95,19 @@ def test_numba_cfunc_by_names():
     margin = numba.cfunc("float64(float64, float64)")(lambda S, R: R - S)
     problem = single(margin, R=bp.Normal(10, 3), unused=bp.Normal(0, 1), S=bp.Normal(0, 4))
     assert bp.form(problem).beta == pytest.approx(2)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_cancelling_stops_a_c_function_within_its_chunk(threads):
+    cancel, calls = threading.Event(), []
+
+    @ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)
+    def function(x):
+        calls.append(x)
+        cancel.set()
+        return x
+
+    problem = single(function, x=bp.Normal(3, 1))
+    with pytest.raises(bp.ConvergenceError, match="cancelled"):
+        bp.monte_carlo(problem, samples=10**7, cancel=cancel, threads=threads)
+    assert 0 < len(calls) < 100_000  # a chunk has 524,288

@@ -193,7 +193,9 @@ class Run:
         if not (model.compiled or model.native):
             yield from map(partial(task, self.evaluator(instance)), chunks)
             return
-        job = _Job(task, model.factory((instance or self.instance).parameters))
+        # A C function may be slow, so its chunks look at the clock too. They stay in this process.
+        watch = self._watch if model.native else None
+        job = _Job(task, model.factory((instance or self.instance).parameters), watch)
         for result, evaluations, invalid in self.map(job, chunks):
             self.meter.spend(evaluations)
             self.meter.invalid += invalid
@@ -294,9 +296,11 @@ class _Job:
 
     task: Callable[[Evaluator, Any], Any]
     evaluator: Callable[[Meter], Evaluator]
+    watch: Watch | None
 
     def __call__(self, chunk: Any) -> tuple[Any, int, int]:
         meter = Meter()
+        meter.watch = self.watch
         result = self.task(self.evaluator(meter), chunk)
         return result, meter.evaluations, meter.invalid
 
