@@ -8,7 +8,7 @@ import betapoint
 
 # Each may import from those after it.
 LAYERS = """__main__ cli report plot readings study design analysis surrogate runner results model
-solver"""
+compiler solver"""
 BASE = len(LAYERS.split())  # the small modules at the top of the package, and the kernels
 
 

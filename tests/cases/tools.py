@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import betapoint as bp
-from betapoint.model.formula import parse
+from betapoint.compiler.formula import parse
 from betapoint.runner.run import Run
 
 

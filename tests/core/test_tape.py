@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from betapoint._core.evaluator import Meter
 from betapoint._core.program import Program, TapeEvaluator
 from betapoint._core.tape import OPERATIONS
+from betapoint.compiler.graph import Graph
 from betapoint.errors import BudgetSpentError
-from betapoint.model.graph import Graph
 
 
 def keeping_nan(function):

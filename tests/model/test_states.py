@@ -10,7 +10,7 @@ import pytest
 from cases import evaluator_of
 
 import betapoint as bp
-from betapoint.model.graph import plain_evaluator
+from betapoint.compiler.graph import plain_evaluator
 
 
 def one_state(equation, start, mean):

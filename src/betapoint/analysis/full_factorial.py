@@ -21,8 +21,8 @@ from betapoint.analysis.grid_layout import INNER, layout_of
 from betapoint.analysis.separation.separated import Separated
 from betapoint.analysis.three_point import Rule
 from betapoint.capacity import GRID_AXES
+from betapoint.compiler.graph import Graph, plain_evaluator
 from betapoint.errors import ConvergenceError, ProblemError
-from betapoint.model.graph import Graph, plain_evaluator
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 from betapoint.results import ResponseResult, Result

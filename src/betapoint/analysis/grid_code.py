@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from betapoint._core.grid import Grid, arrange
 from betapoint._core.tape import OPERATIONS, fold
 from betapoint.analysis.three_point import Rule
-from betapoint.model.graph import Graph
+from betapoint.compiler.graph import Graph
 
 # The middle level comes first, so that moments are summed about a typical value.
 _VISITS = (1, 0, 2)

@@ -9,7 +9,7 @@ import numpy as np
 from betapoint.analysis import three_point
 from betapoint.analysis.grid_code import Code, compile_grid
 from betapoint.analysis.separation.separated import Separated
-from betapoint.model.graph import Graph
+from betapoint.compiler.graph import Graph
 from betapoint.model.responses import Model
 from betapoint.model.shapes import NORMAL
 from betapoint.model.space import Instance

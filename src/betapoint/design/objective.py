@@ -10,8 +10,8 @@ import numpy as np
 from betapoint import checks
 from betapoint._core.program import Program
 from betapoint._types import Array
+from betapoint.compiler.graph import Graph, plain_evaluator
 from betapoint.errors import ProblemError, located
-from betapoint.model.graph import Graph, plain_evaluator
 from betapoint.model.problem import Problem
 from betapoint.model.responses import read_formula
 

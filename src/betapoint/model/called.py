@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from betapoint._core.evaluator import Meter, PythonEvaluator
 from betapoint._core.program import Program
 from betapoint._types import Array
+from betapoint.compiler.graph import plain_evaluator
 from betapoint.model.functions import Call
-from betapoint.model.graph import plain_evaluator
 from betapoint.workers import Workers
 
 IN_BULK = ("vectorized", "native")  # the modes of calls that take many points cheaply

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from betapoint._types import Array
+from betapoint.compiler.graph import Expression
 from betapoint.errors import ProblemError
 from betapoint.model.functions import FunctionCall
-from betapoint.model.graph import Expression
 from betapoint.model.tracing import trace
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from betapoint._core import normal
 from betapoint._core.transform import Transform
+from betapoint.compiler.graph import Expression
 from betapoint.errors import listing
-from betapoint.model.graph import Expression
 
 if TYPE_CHECKING:
     from betapoint.model.space import Instance

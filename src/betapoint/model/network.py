@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from betapoint import checks
+from betapoint.compiler.formula import parse
 from betapoint.errors import ProblemError, listing, located
 from betapoint.model.equations import Equations, sides
-from betapoint.model.formula import parse
 
 Value = float | str
 GROUND = "ground"

@@ -16,8 +16,8 @@ import numpy as np
 
 from betapoint._core.program import Program
 from betapoint._types import Array
-from betapoint.model.formula import parse
-from betapoint.model.graph import Expression, Graph
+from betapoint.compiler.formula import parse
+from betapoint.compiler.graph import Expression, Graph
 
 Row = dict[int, int]  # the node of each derivative that is not always 0, by state
 

@@ -15,15 +15,15 @@ from betapoint import checks
 from betapoint._core.evaluator import Evaluator, Meter
 from betapoint._core.program import Program, TapeEvaluator
 from betapoint._types import Array
+from betapoint.compiler.formula import parse
+from betapoint.compiler.graph import ROUGH, Expression, Graph
 from betapoint.errors import ProblemError, located, unknown
 from betapoint.frozen import Frozen
 from betapoint.model.called import IN_BULK, CalledEvaluator, Memory, Stage
 from betapoint.model.equations import Equations, sides
 from betapoint.model.fastest import fastest_form
 from betapoint.model.fitted import Fitted
-from betapoint.model.formula import parse
 from betapoint.model.functions import EPSILON, BlackBox, Call, FunctionCall, function_call
-from betapoint.model.graph import ROUGH, Expression, Graph
 from betapoint.model.native import NativeEvaluator, is_native, native_call
 from betapoint.model.states import States
 from betapoint.solver.call import solver_call

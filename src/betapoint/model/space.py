@@ -11,10 +11,10 @@ import numpy as np
 from betapoint._core.program import Program
 from betapoint._core.transform import Transform
 from betapoint._types import Array
+from betapoint.compiler.graph import Graph, plain_evaluator
 from betapoint.errors import ProblemError, located
 from betapoint.model import nataf
 from betapoint.model.distribution import Distribution
-from betapoint.model.graph import Graph, plain_evaluator
 from betapoint.model.placements import placements
 from betapoint.model.responses import read_formula
 from betapoint.model.shapes import Marginal

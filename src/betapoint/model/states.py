@@ -12,8 +12,8 @@ from betapoint._core.implicit import StateEvaluator
 from betapoint._core.newton import Newton
 from betapoint._core.program import Program
 from betapoint._types import Array
+from betapoint.compiler.graph import Graph, plain_evaluator
 from betapoint.errors import ProblemError, listing
-from betapoint.model.graph import Graph, plain_evaluator
 from betapoint.model.newton_code import step_programs
 
 # A Jacobian that loses this many digits in the best of units cannot be told from a singular one.

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from betapoint.model.graph import Expression, Graph
+from betapoint.compiler.graph import Expression, Graph
 
 _SAME_NAME = "sign floor square sqrt exp log log10 sin cos tan sinh cosh tanh add hypot"
 _UFUNCS = {

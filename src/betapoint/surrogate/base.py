@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 from betapoint import checks, files
 from betapoint._core.program import Program
 from betapoint._types import Array
+from betapoint.compiler.graph import Expression, Graph, plain_evaluator
 from betapoint.errors import ProblemError, located
 from betapoint.frozen import Frozen
 from betapoint.model.fitted import Fitted
-from betapoint.model.graph import Expression, Graph, plain_evaluator
 from betapoint.results import Record, existing
 from betapoint.surrogate import runs as tables
 from betapoint.surrogate.runs import Runs

@@ -11,9 +11,9 @@ import numpy as np
 
 from betapoint import checks
 from betapoint._types import Array
+from betapoint.compiler.graph import Graph
 from betapoint.errors import ProblemError
 from betapoint.model.functions import EPSILON
-from betapoint.model.graph import Graph
 from betapoint.surrogate.base import Points, Surrogate
 from betapoint.surrogate.runs import numbers, read_points
 

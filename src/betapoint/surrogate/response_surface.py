@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 
 from betapoint._types import Array
+from betapoint.compiler.graph import Graph
 from betapoint.errors import ProblemError
 from betapoint.model.functions import EPSILON
-from betapoint.model.graph import Graph
 from betapoint.surrogate.base import Surrogate
 from betapoint.surrogate.runs import numbers
 

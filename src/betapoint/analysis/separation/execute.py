@@ -17,7 +17,7 @@ from betapoint.analysis.separation import algebra
 from betapoint.analysis.separation.algebra import Four
 from betapoint.analysis.separation.plan import MOST_STORED, Held, Join, Leaf, Plan
 from betapoint.analysis.three_point import Rule
-from betapoint.model.graph import Expression, Graph, plain_evaluator
+from betapoint.compiler.graph import Expression, Graph, plain_evaluator
 
 # Mean, std, skewness and kurtosis of a node whose graph has only these axes as inputs.
 Stream = Callable[[Graph, Sequence[Rule], int], Sequence[float]]

@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from betapoint.model.graph import Graph
+from betapoint.compiler.graph import Graph
 
 Held = dict[int, int]  # a variable that is held fixed: the array axis that has its levels
 MOST_STORED = 10  # axes of a leaf whose grid is held in memory; a larger one is streamed

@@ -13,7 +13,7 @@ from betapoint._types import Array
 from betapoint.analysis.separation import execute
 from betapoint.analysis.separation.plan import Leaf, Plan, Planner
 from betapoint.analysis.three_point import Rule
-from betapoint.model.graph import Graph, plain_evaluator
+from betapoint.compiler.graph import Graph, plain_evaluator
 from betapoint.runner.run import Run
 
 _MOST_PAIRS = 100

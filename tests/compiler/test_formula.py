@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import betapoint as bp
-from betapoint.model.formula import parse
+from betapoint.compiler.formula import parse
 
 VALUES = {"a": 1.3, "b": 0.7, "c": -2.1}
 

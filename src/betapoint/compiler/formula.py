@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from functools import reduce
 
 from betapoint import capacity
+from betapoint.compiler.graph import Expression, Graph
 from betapoint.errors import ProblemError, unknown
-from betapoint.model.graph import Expression, Graph
 
 _OF_ONE = "sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh abs sign floor"
 _FUNCTIONS = {
