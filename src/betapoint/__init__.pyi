@@ -39,6 +39,7 @@ from betapoint.design.yields.methods import maximize_yield as maximize_yield
 from betapoint.errors import BetapointError as BetapointError
 from betapoint.errors import ConvergenceError as ConvergenceError
 from betapoint.errors import ProblemError as ProblemError
+from betapoint.model.black_box import BlackBox as BlackBox
 from betapoint.model.design_variable import Design as Design
 from betapoint.model.families import Beta as Beta
 from betapoint.model.families import Exponential as Exponential
@@ -53,7 +54,6 @@ from betapoint.model.families import Triangular as Triangular
 from betapoint.model.families import TruncatedNormal as TruncatedNormal
 from betapoint.model.families import Uniform as Uniform
 from betapoint.model.families import Weibull as Weibull
-from betapoint.model.functions import BlackBox as BlackBox
 from betapoint.model.limits import Limits as Limits
 from betapoint.model.measured import Measured as Measured
 from betapoint.model.network import Network as Network

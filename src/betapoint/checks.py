@@ -61,6 +61,13 @@ def whole(name: str, value: object, least: int = 1, most: int = 2**62) -> int:
     return int(value)
 
 
+def read_seed(seed: int | None) -> int:
+    """None asks for a fresh seed, which is small enough for JSON to carry exactly."""
+    if seed is None:
+        return int.from_bytes(os.urandom(6))
+    return whole("seed", seed, 0, 2**64 - 1)
+
+
 def flag(name: str, value: object) -> bool:
     if type(value) is not bool and not isinstance(value, np.bool_):
         raise ProblemError(f"{name} must be true or false, got {shown(value)}.")

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from typing import Any, NoReturn, TypeVar
 
+import numpy as np
+
+from betapoint.elements import whole
 from betapoint.errors import unknown
 
 K = TypeVar("K")
@@ -22,8 +25,15 @@ class Frozen(dict[K, V]):
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))
 
-    def __missing__(self, key: K) -> NoReturn:
-        raise KeyError(unknown("name", key, map(str, self)))
+    def __missing__(self, key: K) -> Any:
+        """An array's elements, by its whole name: numbers as an array, and others as a tuple."""
+        found = [self[name] for name in self if isinstance(name, str) and whole(name) == key]
+        if not found:
+            raise KeyError(unknown("name", key, map(str, self)))
+        if all(isinstance(item, float | np.ndarray) for item in found):
+            return np.array(found).T  # a batch's sets stay the first axis
+        alike = isinstance(found[0], str) and len(set(found)) == 1
+        return found[0] if alike else tuple(found)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (dict(self),)

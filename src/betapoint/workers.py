@@ -45,12 +45,20 @@ class Workers(Protocol):
 
 
 class Unattended:
-    """Workers for calls that need nothing of a run, because their chunk answers for them."""
+    """Workers on this thread alone, for calls outside a run or whose chunk answers for them."""
 
     def map(
-        self, function: Callable[[Any], Any], items: Iterable[Any], *_: Any, **__: Any
+        self,
+        function: Callable[[Any], Any],
+        items: Iterable[Any],
+        keep: Callable[[int, Any], None] | None = None,
+        threads: int | None = None,
     ) -> Generator[Any, None, None]:
-        yield from map(function, items)
+        for place, item in enumerate(items):
+            result = function(item)
+            if keep:
+                keep(place, result)
+            yield result
 
     def lasting(self, key: Hashable, make: Callable[[], T]) -> T:
         return make()

@@ -122,3 +122,67 @@ def test_size_is_no_obstacle(text, expected):
     variables = {name: bp.Normal(mean, 0) for name, mean in VALUES.items()}
     problem = bp.Problem(variables=variables, responses={"y": text})
     assert bp.monte_carlo(problem, samples=3).responses["y"].mean == pytest.approx(expected)
+
+
+ARRAYS = {"A": np.array([3.0, -1, 2]), "B": np.array([1.0, 2, 4]), "k": 1.5}
+
+
+def values(text, **at):
+    problem = bp.Problem(constants=ARRAYS, responses={"g": text})
+    return [item.mean for item in bp.monte_carlo(problem, samples=2, at=at).responses.values()]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("k*A/B + 1", [5.5, 0.25, 1.75]),
+        ("A[0] + A[-1]*B [ 1 ]", [7]),
+        ("A[1:] - A[:-1]", [-4, 3]),
+        ("(A*B)[::-2]", [8, 3]),
+        ("-A[0]**2", [-9]),
+        ("sum(A) + mean(B)", [4 + 7 / 3]),
+        ("[min(A), max(abs(A - 3)), hypot(A)]", [-1, 4, 14**0.5]),
+        ("max(A, B, 2.5)", [3, 2.5, 4]),
+        ("cumsum(A)", [3, 2, 4]),
+        ("cumsum(A)[-2]", [2]),
+        ("where(0 < A < B, A, 0)", [0, 0, 2]),
+        ("[k, A[:2]]*B", [1.5, 6, -4]),
+        ("interp(k, B, A)", [1]),
+        ("interp(A, [0, k, 2.5], [10, 20, 40])", [40, 10, 30]),
+    ],
+)
+def test_arrays(text, expected):
+    assert values(text) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("A + B[1:]", "arrays must be of one size, got 3 and 2 elements, at character 3"),
+        ("A[3]", "Its elements are [0] to [2]"),
+        ("A[2:1]", "takes nothing"),
+        ("A[::0]", "is no index"),
+        ("A[k]", "An index is a whole number"),
+        ("k[0]", "k is one number"),
+        ("sum(k)", "sum takes an array"),
+        ("sum(C)", 'unknown name "C"'),
+        ("[1, 2)", "never opened"),
+        ("interp(k, B, A[1:])", "a value for each knot, got 2 for 3"),
+        ("interp(k, [0, 2, 1], B)", "must not decrease, got 1 after 2"),
+        ("interp(k, A, B)", "must not decrease, got -1 after 3"),
+    ],
+)
+def test_errors_with_arrays(text, words):
+    with pytest.raises(bp.ProblemError, match=r"^responses\.g: .*" + re.escape(words)):
+        values(text)
+
+
+def test_knots_that_come_to_decrease_give_no_number():
+    with pytest.raises(bp.ProblemError, match="must not decrease, got 0 after 2"):
+        values("interp(k, B, A)", B=[1, 2, 0])
+    assert values("interp(k, 2*B, A)", B=[1, 2, 0]) == [None]
+
+
+def test_a_name_may_be_that_of_a_function():
+    problem = bp.Problem(constants={"sum": [1, 2], "mean": 4}, responses={"g": "sum(sum)*mean"})
+    assert bp.monte_carlo(problem, samples=2).responses["g"].mean == 12

@@ -275,7 +275,7 @@ def test_the_gumbel_convention():
         (3.0, "belongs in constants"),
         (stats.poisson(3), "Discrete"),
         (stats.gamma, "must be frozen"),
-        (stats.norm([0, 1]), "one number for each parameter"),
+        (stats.norm([[0, 1]]), "one number for each parameter"),
         (stats.norm(0, -1), "out of range"),
     ],
 )

@@ -144,7 +144,7 @@ def test_masked_values_of_an_array_are_invalid():
     assert (np.isnan(found) == (X[1] < 0)).all()
 
 
-@pytest.mark.parametrize("returned", [None, "1", (1, 2), [1, [2, 3]], {"g": 1}])
+@pytest.mark.parametrize("returned", [None, "1", (1, 2), [1, [2, 3]], []])
 def test_what_it_may_not(returned):
     with pytest.raises(bp.ProblemError, match=r"responses\.g: the function must return one number"):
         problem_of(lambda a: returned)

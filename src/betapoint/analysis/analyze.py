@@ -10,18 +10,20 @@ from betapoint import checks
 from betapoint.analysis.design_point.form import findings as first_order
 from betapoint.analysis.design_point.located import Located, Plan, explain
 from betapoint.analysis.design_point.planes import chance_of_planes
-from betapoint.analysis.estimator import Estimator, read_seed
+from betapoint.analysis.estimator import Estimator
 from betapoint.analysis.monte_carlo import Sampler
 from betapoint.analysis.rare.adaptive_kriging import USUAL_CALLS, Learner
 from betapoint.analysis.rare.importance_sampling import Importance
 from betapoint.analysis.rare.line_sampling import Lines
 from betapoint.analysis.rare.regions import survey
 from betapoint.analysis.rare.subset_simulation import Subsets
+from betapoint.checks import read_seed
 from betapoint.errors import BudgetSpentError, ProblemError
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.model.responses import Model
 from betapoint.results import Record, Result
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 from betapoint.tables import Table, table
 
@@ -55,6 +57,7 @@ class AnalysisResult(Result):
         return [*super()._sections(), ran, *(f"{s.method}: {s.reason}" for s in self.steps)]
 
 
+@restartable
 def analyze(
     problem: Problem, *, rtol: float = 0.02, seed: int | None = 0, **options: Unpack[Options]
 ) -> AnalysisResult:

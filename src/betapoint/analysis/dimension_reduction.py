@@ -16,12 +16,14 @@ from betapoint.analysis.lattice import Lattice
 from betapoint.errors import ProblemError, listing
 from betapoint.model.problem import Problem
 from betapoint.results import Result
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 
 _BATCH = 2**21  # values in the inputs of one batch
 _DOUBT = 0.05  # the share of the std by which the two orders may differ without a warning
 
 
+@restartable
 def dimension_reduction(problem: Problem, *, order: int = 2, **options: Unpack[Options]) -> Result:
     """As `full_factorial`, but with at most `order` variables off their middle level at a time.
 

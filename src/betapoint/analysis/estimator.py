@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
@@ -18,13 +17,6 @@ from betapoint.results import LimitResult, Result, chance_of_pf
 from betapoint.runner.run import Run
 
 Z95 = 1.959963984540054
-
-
-def read_seed(seed: int | None) -> int:
-    """None asks for a fresh seed, which is small enough for JSON to carry exactly."""
-    if seed is None:
-        return int.from_bytes(os.urandom(6))
-    return checks.whole("seed", seed, 0, 2**64 - 1)
 
 
 class Effort(NamedTuple):

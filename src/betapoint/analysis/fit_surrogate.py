@@ -9,11 +9,12 @@ from typing import Any, Unpack
 import numpy as np
 
 from betapoint import checks, files
-from betapoint.analysis.estimator import read_seed
+from betapoint.checks import read_seed
 from betapoint.errors import ProblemError
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.results import Result
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 from betapoint.surrogate.base import Surrogate, Validation
 from betapoint.surrogate.campaign import MOST_RUNS, Campaign, design_box, worth_fitting
@@ -39,6 +40,7 @@ class SurrogateResult(Result):
         return [table("Errors on points left out", header, rows)]
 
 
+@restartable
 def fit_surrogate(
     problem: Problem,
     *,

@@ -26,11 +26,13 @@ from betapoint.errors import ConvergenceError, ProblemError
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 from betapoint.results import ResponseResult, Result
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 
 _CHUNK_WORK = 2**26  # additions: a few milliseconds
 
 
+@restartable
 def full_factorial(
     problem: Problem, *, rule: str = "mean_centred", **options: Unpack[Options]
 ) -> Result:

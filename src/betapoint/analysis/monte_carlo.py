@@ -15,12 +15,14 @@ from betapoint._core.points import Points, SobolPoints, StratifiedPoints
 from betapoint._core.tally import Criteria, Tally, sample
 from betapoint._core.transform import Transform
 from betapoint._types import Array
-from betapoint.analysis.estimator import Effort, Estimator, read_effort, read_seed
+from betapoint.analysis.estimator import Effort, Estimator, read_effort
+from betapoint.checks import read_seed
 from betapoint.errors import ProblemError, listing
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 from betapoint.results import ResponseResult, Result, existing
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 
 SAMPLINGS = ("random", "descriptive", "latin_hypercube", "sobol")
@@ -32,6 +34,7 @@ _ENOUGH_FOR_REPLICATES = 3 * _REPLICATES  # failures: with fewer their scatter i
 _LARGEST_DESIGN = _REPLICATES * (2**32 - 2)
 
 
+@restartable
 def monte_carlo(
     problem: Problem,
     *,

@@ -16,12 +16,14 @@ from betapoint.errors import ProblemError, listing
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 from betapoint.results import ResponseResult, Result
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 
 _MOST_SECOND_DERIVATIVES = 10_000_000  # 80 MB; with more, cross terms have to be asked for
 _LARGE_SHARE = 0.2  # of a variance
 
 
+@restartable
 def taylor(
     problem: Problem,
     *,

@@ -30,6 +30,7 @@ from betapoint.model.problem import Problem
 from betapoint.model.shapes import NORMAL, placed
 from betapoint.model.space import Instance
 from betapoint.results import NOTHING, Record
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 from betapoint.tables import Table, table
 
@@ -60,6 +61,7 @@ class AllowableLoadResult(DesignResult):
         return [*super()._tables(), table("Nearest loads that break a limit", header, rows)]
 
 
+@restartable
 def allowable_load(
     problem: Problem,
     *,

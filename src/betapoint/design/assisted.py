@@ -17,8 +17,9 @@ import numpy as np
 
 from betapoint import checks
 from betapoint._types import Array
-from betapoint.analysis.estimator import read_seed
+from betapoint.checks import read_seed
 from betapoint.design.result import DesignResult
+from betapoint.elements import whole
 from betapoint.errors import ConvergenceError
 from betapoint.model.problem import Problem
 from betapoint.runner.run import Run, check_options
@@ -61,7 +62,8 @@ class _Refinement(Generic[R]):
         self.campaign = Campaign(run, worth_fitting(run), design_box(run, _REACH), ExactKriging)
         self.random = np.random.default_rng(options["seed"])
         aims = " ".join(str(options.get(key)) for key in ("minimize", "maximize", "objectives"))
-        self.sought = np.isin(run.problem._model.responses, re.findall(r"\w+", aims))
+        named = set(re.findall(r"\w+(?:\[\d+\])?", aims))
+        self.sought = [name in named or whole(name) in named for name in run.problem.responses]
 
     def conclude(self) -> R:
         campaign, size = self.campaign, len(self.campaign.active)
@@ -91,17 +93,11 @@ class _Refinement(Generic[R]):
 
     def _stand_in(self) -> Problem:
         problem = self.run.problem
-        shared = ("variables", "limits", "system", "correlation", "constants", "design", "title")
         model = problem._model
         fits = {
             name: fit for name, fit in self.campaign.fits.items() if not model.in_equations(name)
         }
-        return Problem(
-            states=problem.states,
-            equations=model.equations,  # type: ignore[arg-type]
-            responses={**problem.responses, **model.traces, **fits},  # type: ignore[dict-item]
-            **{name: getattr(problem, name) for name in shared},
-        )
+        return Problem(**problem._given({**problem.responses, **model.traces, **fits}))
 
     def _solve(self, stand_in: Problem, changes: Mapping[str, Any]) -> R:
         """A search that fails on a rough surrogate still shows where to refine it."""

@@ -11,8 +11,8 @@ import numpy as np
 
 from betapoint import checks
 from betapoint.analysis.analyze import analyze, investigate, usual_budget
-from betapoint.analysis.estimator import read_seed
 from betapoint.analysis.monte_carlo import Sampler, monte_carlo, usual_samples
+from betapoint.checks import read_seed
 from betapoint.design.scatter import scattered_limits, scattered_variables
 from betapoint.design.targets import SYSTEM
 from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, listing

@@ -24,6 +24,7 @@ from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 from betapoint.results import NOTHING
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 from betapoint.tables import Table, table
 
@@ -39,6 +40,7 @@ class GradientIndexResult(DesignResult):
         return [*super()._tables(), table("Gradient", ("variable", "change per scale"), rows)]
 
 
+@restartable
 def gradient_index(
     problem: Problem,
     *,

@@ -10,12 +10,14 @@ import numpy as np
 from betapoint import checks
 from betapoint._core.program import Program
 from betapoint._types import Array
+from betapoint.compiler.formula import mentioned, read_formula
 from betapoint.compiler.graph import Graph, plain_evaluator
+from betapoint.elements import expanded, sizes_of, whole
 from betapoint.errors import ProblemError, located
 from betapoint.model.problem import Problem
-from betapoint.model.responses import read_formula
 
 _STATISTIC = re.compile(r"\b(mean|std|beta)\s*\(([^()]*)\)")
+_PART = re.compile(r"\w+\s*\[[^\]]*\]")
 
 
 class Objective:
@@ -42,14 +44,36 @@ class Objective:
         names = model.responses + model.parameters
         stand_ins: dict[tuple[str, int], str] = {}
 
-        def stand_in(match: re.Match[str]) -> str:
-            kind, name = match[1], checks.one_of("response", match[2].strip(), model.responses)
+        sizes = sizes_of("", names + model.variables)
+        responses = {whole(name) for name in model.responses}
+
+        def named(kind: str, response: str) -> str:
+            name = checks.one_of("response", response, model.responses)
             if kind == "beta" and name not in problem.limits:
                 raise ProblemError(f"beta({name}) needs limits on {name}.")
-            unused = f"{kind}_of_{name}"
-            while unused in (*names, *model.variables):
+            unused = f"{kind}_of_{name}".replace("[", "_").replace("]", "")
+            while unused in sizes:
                 unused += "_"
-            return stand_ins.setdefault((kind, model.responses.index(name)), unused)
+            unused = stand_ins.setdefault((kind, model.responses.index(name)), unused)
+            sizes[unused] = None
+            return unused
+
+        def stand_in(match: re.Match[str]) -> str:
+            """A statistic of an array is an array. Without a response, mean is a formula's."""
+            kind, inside = match[1], match[2].strip()
+            used = [whole(name) for name in mentioned(inside)]
+            if kind == "mean" and responses.isdisjoint(used) and any(map(sizes.get, used)):
+                return match[0]
+            if "[" in inside:  # any index or slice
+                chosen = (
+                    list(read_formula(inside, sizes).graph.inputs)
+                    if _PART.fullmatch(inside)
+                    else [inside]
+                )
+            else:
+                chosen = expanded([inside], sizes)
+            each = ", ".join(named(kind, name) for name in chosen)
+            return f"[{each}]" if len(chosen) > 1 else each
 
         with located(option or usual):
             if not isinstance(text, str):
@@ -58,7 +82,7 @@ class Objective:
                 )
             text = _STATISTIC.sub(stand_in, text) if statistics else text
             names += tuple(stand_ins.values())
-            expression = read_formula(text, dict.fromkeys(names + model.variables))
+            expression = read_formula(text, sizes).number()
             for name in expression.inputs:
                 if name in problem.variables:
                     raise ProblemError(

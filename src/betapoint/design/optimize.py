@@ -17,9 +17,11 @@ from betapoint.design.procedure import Procedure
 from betapoint.design.result import DesignResult
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 
 
+@restartable
 def optimize(
     problem: Problem,
     *,

@@ -8,9 +8,9 @@ from typing import Any, Unpack
 
 from betapoint import checks
 from betapoint._types import Array
-from betapoint.analysis.estimator import read_seed
 from betapoint.analysis.sigma import Sigma, sigma
 from betapoint.analysis.taylor import needs_moments
+from betapoint.checks import read_seed
 from betapoint.design.assisted import assisted
 from betapoint.design.check import Check, Goals
 from betapoint.design.driver import Outcome
@@ -24,9 +24,11 @@ from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 from betapoint.results import LimitResult, Result, chance_of_pf
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 
 
+@restartable
 def six_sigma(
     problem: Problem,
     *,

@@ -23,6 +23,7 @@ from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 from betapoint.results import NOTHING, Record, ResponseResult, existing
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 from betapoint.tables import Table, table
 
@@ -57,6 +58,7 @@ class TaguchiResult(DesignResult):
         return [*super()._tables(), table("Main effects", header, rows)]
 
 
+@restartable
 def taguchi(
     problem: Problem,
     *,

@@ -8,8 +8,8 @@ from typing import Unpack
 
 from betapoint import checks
 from betapoint._types import Array
-from betapoint.analysis.estimator import read_seed
 from betapoint.analysis.sigma import sigma
+from betapoint.checks import read_seed
 from betapoint.design.check import Check
 from betapoint.design.estimators import read_estimator
 from betapoint.design.objective import Objective
@@ -22,6 +22,7 @@ from betapoint.design.six_sigma import SigmaPlan
 from betapoint.errors import ConvergenceError, ProblemError, listing
 from betapoint.model.problem import Problem
 from betapoint.results import Result
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 from betapoint.tables import Table, table
 
@@ -52,6 +53,7 @@ class TradeOffResult(Result):
         ]
 
 
+@restartable
 def trade_off(
     problem: Problem,
     *,

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from betapoint import checks
-from betapoint.errors import ProblemError
+from betapoint.errors import ProblemError, located
 from betapoint.model import families
 from betapoint.model.distribution import Distribution
 from betapoint.model.integrated import Function, from_density, precise_tail
@@ -40,13 +40,42 @@ def as_distribution(given: object) -> Distribution:
             raise ProblemError('unknown parameter "self".')
         return FAMILIES[checks.spelled("dist", given["dist"], FAMILIES)](**parameters)
     if all(hasattr(given, name) for name in ("cdf", "pdf", "support")):
-        return FromScipy(given)
+        each = _frozen_elements(given)
+        return _Listed(each) if each else FromScipy(given)
+    if isinstance(given, list | tuple) and given and not isinstance(given[0], Real):
+        return _Listed(given)
     hint = ""
-    if isinstance(given, Real):
+    if isinstance(given, Real) or checks.is_many(given):
         hint = " A value without scatter belongs in constants."
     elif hasattr(given, "pmf"):
         hint = " Discrete distributions have no map to normal space."
     raise ProblemError(f"expected a continuous distribution, got {checks.shown(given)}.{hint}")
+
+
+class _Listed(Distribution):
+    """An array, given as the distribution of each element."""
+
+    def __init__(self, items: Sequence[object]) -> None:
+        adapted: dict[int, Distribution] = {}  # one table for an object that is repeated
+        for i, item in enumerate(items):
+            if id(item) not in adapted:
+                with located(f"element {i}"):
+                    adapted[id(item)] = as_distribution(item)
+        self._given, self._size = {}, len(items)
+        self._each = tuple(adapted[id(item)] for item in items)
+
+
+def _frozen_elements(frozen: Any) -> list[Any]:
+    """Each element of a SciPy distribution whose parameters are 1-D arrays; else nothing."""
+    if hasattr(frozen, "kwds"):
+        make, args, named = frozen.dist, frozen.args, frozen.kwds
+    else:  # the newer classes have no public record of their parameters
+        make, args, named = type(frozen), (), getattr(frozen, "_original_parameters", {})
+    columns = np.broadcast_arrays(*args, *named.values())
+    if not columns or columns[0].ndim != 1 or hasattr(frozen, "_dist"):
+        return []
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    return [make(*r[: len(args)], **dict(zip(named, r[len(args) :], strict=True))) for r in rows]
 
 
 class FromScipy(Distribution):

@@ -13,7 +13,8 @@ from betapoint._core.evaluator import Meter, PythonEvaluator
 from betapoint._core.program import Program
 from betapoint._types import Array
 from betapoint.compiler.graph import plain_evaluator
-from betapoint.model.functions import Call
+from betapoint.elements import Sizes
+from betapoint.outputs import EARLIER, Call, Earlier, SizesLearned, keys_of
 from betapoint.workers import Workers
 
 IN_BULK = ("vectorized", "native")  # the modes of calls that take many points cheaply
@@ -53,6 +54,7 @@ class CalledEvaluator(PythonEvaluator):
         self._last = plain_evaluator(last)
         self._used, self._values = used, parameters
         self._memory, self._workers = memory, workers
+        self._earlier: Earlier = workers.lasting(EARLIER, dict)
 
     def values(self, x: Array) -> Array:
         return self._evaluate(self._with_parameters(x))
@@ -73,6 +75,7 @@ class CalledEvaluator(PythonEvaluator):
             inputs = np.vstack([inputs, self._states(inputs)])
         count = inputs.shape[1]
         charged = np.zeros(count, dtype=bool)
+        made: list[tuple[Sizes, Array, Array]] = []
         for number, (arguments_of, call) in enumerate(self._stages):
             arguments = arguments_of.values(inputs)
             outputs = np.full((len(call.outputs), count), np.nan)
@@ -80,17 +83,19 @@ class CalledEvaluator(PythonEvaluator):
             valid = np.flatnonzero(np.isfinite(arguments).all(axis=0))
             new = valid
             if remember:
-                keys = [(number, point.tobytes()) for point in arguments.T[valid] + 0.0]
+                keys = [(number, key) for key in keys_of(arguments[:, valid])]
                 missing = {k: i for k, i in zip(keys, valid, strict=True) if k not in self._memory}
                 new = np.fromiter(missing.values(), dtype=np.intp)
             first = ~charged[new]
             self.meter.spend(int(first.sum()))
             charged[new] = True
-            done = 0
-            for piece in call.evaluate(arguments[:, new], self._workers) if len(new) else ():
-                outputs[:, new[done : done + piece.shape[1]]] = piece
-                self._workers.finished(int(first[done : done + piece.shape[1]].sum()))
-                done += piece.shape[1]
+            try:
+                outputs[:, new] = self._called(call, arguments[:, new], first)
+            except SizesLearned as learned:
+                for batch in made:
+                    learned.keep(*batch)
+                raise
+            made.append((call.gives, arguments, outputs))
             if remember and keys:
                 self._memory.update(zip(missing, outputs.T[new], strict=True))
                 outputs[:, valid] = np.transpose([self._memory[key] for key in keys])
@@ -101,6 +106,23 @@ class CalledEvaluator(PythonEvaluator):
         else:
             self.meter.spend(count - int(charged.sum()))
         return responses
+
+    def _called(self, call: Call, arguments: Array, counted: Array) -> Array:
+        """The outputs at these points. Those that are `counted` show as progress."""
+        outputs = np.empty((len(call.outputs), arguments.shape[1]))
+        left = np.arange(arguments.shape[1])
+        if earlier := self._earlier.get(next(iter(call.gives))):
+            kept = {k: earlier[key] for k, key in enumerate(keys_of(arguments)) if key in earlier}
+            for k, values in kept.items():
+                outputs[:, k] = values
+            self._workers.finished(int(counted[list(kept)].sum()))
+            left = np.delete(left, list(kept))
+            arguments = arguments[:, left]
+        for piece in call.evaluate(arguments, self._workers) if len(left) else ():
+            done, left = left[: piece.shape[1]], left[piece.shape[1] :]
+            outputs[:, done] = piece
+            self._workers.finished(int(np.count_nonzero(counted[done])))
+        return outputs
 
     def jacobian(self, x: Array, scale: Array) -> Array:
         return self._forward(x, np.r_[scale, np.zeros(self.parameters)])[:, : self.variables]

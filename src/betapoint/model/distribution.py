@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from functools import cache, cached_property
 from itertools import combinations
+from numbers import Real
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from betapoint import checks
+from betapoint import checks, elements
 from betapoint._core import normal
 from betapoint._core.transform import Transform
 from betapoint._types import Array
-from betapoint.errors import ProblemError, unknown
+from betapoint.errors import ProblemError, located, unknown
 from betapoint.model.shapes import Marginal
 
-# A number, or a formula of design variables and constants.
-Parameter = float | str
+# A number, a formula of design variables and constants, or one of those for each element.
+Parameter = float | str | Sequence[float | str] | Array
+_PLAIN = frozenset({float, int, str})
 _DEVIATIONS = ("tolerance[0]", "tolerance[1]")
 
 
@@ -29,6 +32,27 @@ def deviations(p: Mapping[str, Any]) -> tuple[Any, Any]:
     return p.get(_DEVIATIONS[0], -half), p.get(_DEVIATIONS[1], half)
 
 
+def _is_a_pair(lists: Mapping[str, tuple[Any, ...]], size: object) -> bool:
+    """Whether the tolerance is two deviations, and not an entry for each element."""
+    tolerance = lists["tolerance"]
+    others = elements.common_size({k: v for k, v in lists.items() if k != "tolerance"}, size)
+    if any(map(checks.is_many, tolerance)):
+        return False
+    if len(tolerance) != 2 and others is None:
+        raise ProblemError(
+            "tolerance is one number, for plus or minus, or the lower and upper deviations, as "
+            f"[-0.03, 0.01]; got {checks.shown(list(tolerance))}. For an array, give size too."
+        )
+    if len(tolerance) == others == 2 and all(
+        isinstance(t, Real) and float(t) > 0 for t in tolerance
+    ):
+        raise ProblemError(
+            f"tolerance = {list(tolerance)} could be two deviations, or a plus/minus for each of "
+            "the two elements. Give each its deviations, as [[-0.1, 0.1], [-0.2, 0.2]]."
+        )
+    return len(tolerance) == 2
+
+
 class Distribution:
     """A variable's scatter.
 
@@ -36,33 +60,60 @@ class Distribution:
     `nominal` and `tolerance` for both: the tolerance is a plus/minus or a pair of deviations, the
     mean is the middle of that band, and the band is six standard deviations wide. Each family
     also has native parameters. Any parameter may be a formula of design variables and constants.
+
+    Parameters
+    ----------
+    size : int, optional
+        Makes an array of this many variables. So does a list or an array as a parameter, which
+        has an entry for each element, and a formula that gives an array.
     """
 
     family: ClassVar[str]  # its `dist` in a study file
     _forms: ClassVar[tuple[str, ...]]  # sets of parameters; those in brackets are optional
     _notes: tuple[str, ...] = ()  # warnings for each result that rests on it
+    _size: int | None = None
+    _each: tuple[Distribution, ...] = ()  # the elements, if their parameters differ
 
     def __init__(
         self, mean: Parameter | None = None, std: Parameter | None = None, **parameters: Any
     ) -> None:
+        size = parameters.pop("size", None)
         given = {"mean": mean, "std": std, **parameters}
         given = {key: value for key, value in given.items() if value is not None}
         if frozenset(given) not in _accepted(self._forms):
             raise self._unknown_form(given)
-        if "tolerance" in given and not isinstance(
-            given["tolerance"], str | int | float | np.number
-        ):
-            given["tolerance"] = tuple(checks.sequence("tolerance", given["tolerance"]))
-            if len(given["tolerance"]) != 2:
-                raise ProblemError(
-                    "tolerance is one number, for plus or minus, or the lower and upper "
-                    f"deviations, as [-0.03, 0.01]; got {checks.shown(list(given['tolerance']))}."
-                )
         self._given = given
+        if size is not None or not _PLAIN.issuperset(map(type, given.values())):
+            self._read_lists(size)
+        if self._each:
+            return
         if formulas := self._formulas():
             self._numbers(dict.fromkeys(formulas, 1.0))
         else:
             vars(self)["_marginal"] = self._resolve({})
+
+    def _read_lists(self, size: object) -> None:
+        given = self._given
+        lists = {key: elements.listed(key, v) for key, v in given.items() if checks.is_many(v)}
+        given.update(lists)
+        if "tolerance" in lists and _is_a_pair(lists, size):
+            del lists["tolerance"]
+        self._size = elements.common_size(lists, size)
+        each = []
+        for i in range(self._size or 0) if lists else ():
+            with located(f"element {i}"):
+                each.append(type(self)(**given | elements.picked(lists, i)))
+                if each[-1]._size is not None:
+                    raise ProblemError("an array has one dimension, so its entries are not lists.")
+        self._each = tuple(each)
+
+    def _elements(self, size: int) -> Sequence[Distribution]:
+        """Each as a variable of its own. Those that are alike are one object."""
+        if self._each:
+            return self._each
+        single = copy(self)
+        vars(single).update(vars(self), _size=None)
+        return [single] * size
 
     def _unknown_form(self, given: Mapping[str, object]) -> ProblemError:
         names = sorted(frozenset().union(*_accepted(self._forms)))
@@ -140,13 +191,18 @@ class Distribution:
 
     @cached_property
     def _marginal(self) -> Marginal:
+        if self._each:
+            raise ProblemError(
+                "the elements of this array differ. Take one from a Problem's variables."
+            )
         if self._formulas():
             raise ProblemError(f"{self!r} has formulas in it, so it has values only in a Problem.")
         return self._resolve({})
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{key}={value!r}" for key, value in self._given.items())
-        return f"{type(self).__name__}({listed})"
+        size = "" if self._size is None else f", size={self._size}"
+        return f"{type(self).__name__}({listed}{size})"
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_marginal"}

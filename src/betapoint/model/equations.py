@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
-from betapoint import checks
+from betapoint import checks, elements
 from betapoint.errors import ProblemError
 
 Equation = str | Callable[..., Any]
@@ -17,26 +17,28 @@ _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
 class Equations(NamedTuple):
     starts: Mapping[str, float | str]  # by state
     given: Mapping[str, Any]  # each equation, under the place that its errors name
+    stamped: int = 0  # how many of both come from a network
 
 
 def read_equations(states: object, equations: object, stamped: Equations | None) -> Equations:
     """`equations` is a list, or a table whose names serve only in messages."""
-    starts = {
-        name: start if isinstance(start, str) else checks.number(f"states.{name}", start)
-        for name, start in checks.table("states", states).items()
-    }
+    starts: dict[str, float | str] = {}
+    for name, given in checks.table("states", states).items():
+        many = checks.is_many(given)
+        values = elements.listed(f"states.{name}", given) if many else (given,)
+        names = elements.names_of(name, len(values) if many else None)
+        for item, start in zip(names, values, strict=True):
+            starts[item] = (
+                start if isinstance(start, str) else checks.number(f"states.{item}", start)
+            )
     if equations is None or isinstance(equations, Mapping):
         given = {f"equations.{name}": item for name, item in (equations or {}).items()}
     else:
         listed = checks.sequence("equations", equations)
         given = {f"equation {number}": item for number, item in enumerate(listed, 1)}
-    if len(given) != len(starts):
-        raise ProblemError(
-            f"equations: there must be one for each state, got {len(given)} for {len(starts)}."
-        )
     if stamped is None:
         return Equations(starts, given)
-    return Equations({**starts, **stamped.starts}, {**given, **stamped.given})
+    return Equations({**starts, **stamped.starts}, {**given, **stamped.given}, len(stamped.starts))
 
 
 def sides(text: str) -> list[str]:
@@ -47,10 +49,14 @@ def sides(text: str) -> list[str]:
     return found
 
 
-def with_states(responses: object, limits: object, states: Collection[str]) -> dict[str, Any]:
+def with_states(responses: object, limits: object, states: Collection[str]) -> dict[Any, Any]:
     """The responses, and each state that has limits; every state if there is nothing else."""
     given = dict(checks.table("responses", responses))
-    shown = [name for name in checks.table("limits", limits) if name in states]
+    under = elements.grouped(map(str, states))
+    limited = (elements.split(name)[0] for name in checks.table("limits", limits))
+    shown = [item for name in limited for item in under.get(name, ())]
     return given | {
-        name: name for name in (shown if shown or given else states) if name not in given
+        name: name
+        for name in (shown if shown or given else states)
+        if name not in given and elements.split(name)[0] not in given
     }

@@ -9,36 +9,30 @@ from typing import Any
 import numpy as np
 
 from betapoint._types import Array
-from betapoint.compiler.graph import Expression
-from betapoint.errors import ProblemError
+from betapoint.model.compiled import Compiled
 from betapoint.model.functions import FunctionCall
 from betapoint.model.tracing import trace
 
 
-def fastest_form(call: FunctionCall, probes: Array) -> tuple[Expression | FunctionCall, Array]:
+def fastest_form(call: FunctionCall, probes: Array) -> tuple[Compiled | FunctionCall, Array]:
     """The trace, else the call on arrays, if it agrees with real calls at `probes`.
 
-    Also returns the function's values there.
+    `call` has been `sized_at` them. Also returns its values there, a row for each output.
     """
 
     def real(points: Any) -> Array:
-        return np.array([call.at(point)[0] for point in points])
+        return np.array([call.at(point)[0] for point in points]).reshape(-1, len(call.outputs)).T
 
+    centre = real(probes.T[:1].tolist())
     try:
-        centre = call.at(probes[:, 0].tolist())[0]
-    except ProblemError:
-        raise
-    except Exception as error:
-        raise ProblemError(
-            f"responses.{call.outputs[0]}: the function raised {error!r} when called with floats."
-        ) from error
-    try:
-        values = np.r_[centre, real(probes.T[1:].tolist())]
+        values = np.c_[centre, real(probes.T[1:].tolist())]
     except Exception:  # it guards its own range, which a trace would not do
-        return call, np.full(probes.shape[1], centre)
+        return call, np.repeat(centre, probes.shape[1], axis=1)
 
-    if not _close(real(probes.T[:1].tolist()), values[:1], values):
+    if not _close(real(probes.T[:1].tolist()), centre, values):
         return replace(call, repeatable=False), values
+    if not call.of_numbers or any(call.gives.values()) or len(call.outputs) > 1:
+        return call, values
 
     def agrees(candidate: Array | None) -> bool:
         # NumPy's scalars differ from floats in what ~ and + do to comparisons.
@@ -51,14 +45,14 @@ def fastest_form(call: FunctionCall, probes: Array) -> tuple[Expression | Functi
     returned = []
 
     def watched(*symbols: Any) -> Any:
-        returned.append(call(*symbols))
+        returned.append(call(symbols))
         return returned[0]
 
     expression = trace(watched, call.inputs)
     if expression is None and returned:  # it caught an exception, as it might with arrays too
         return call, values
-    if expression is not None and agrees(expression.evaluate(probes)):
-        return expression, values
+    if expression is not None and agrees(expression.evaluate(probes)[None]):
+        return Compiled(expression.graph, [expression.root], call.gives), values
     if agrees(call.at_once(probes)):
         return replace(call, mode="vectorized"), values
     return call, values

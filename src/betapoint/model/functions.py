@@ -1,138 +1,226 @@
-"""Responses given as Python functions, and how each is called."""
+"""A response that is a Python function: its arguments, what it returns, and how it is called."""
 
 from __future__ import annotations
 
 import inspect
 import math
-import sys
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from numbers import Number
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from betapoint import checks
+from betapoint import checks, elements
 from betapoint._types import Array
-from betapoint.errors import ProblemError, unknown
-from betapoint.files import PathLike
+from betapoint.elements import ArrayExpectedError, Sizes
+from betapoint.errors import ProblemError, listing, unknown
+from betapoint.model.black_box import EPSILON, BlackBox
+from betapoint.outputs import Items, columns, flattened, sizes_in
 from betapoint.solver import fingerprint
 from betapoint.solver.ledger import Ledger, Outcome
-from betapoint.solver.solver import path_of, version_of
+from betapoint.solver.solver import version_of
 from betapoint.workers import Workers
 
-EPSILON = sys.float_info.epsilon
+Key = str | tuple[str, ...]  # of `responses`: the name of what a function returns, or of its parts
+
+_fresh = partial(np.array, dtype=float)
 
 
-@dataclass(frozen=True)
-class BlackBox:
-    """A function that is never traced, and is called with floats, one point at a time.
-
-    Use it for a model that is costly or has side effects. Within a run no point is repeated,
-    except by sampling. Derivatives are taken by differences, with steps that suit `precision`,
-    the relative precision of the function's values: give 1e-6 for one that returns six digits.
-    A point at which it raises ValueError or ArithmeticError counts as invalid.
-
-    With `journal`, the path of an SQLite file, each finished point is recorded at once and never
-    run again. Points are kept apart by the function's code and the plain values that it reads.
-    A change in a file or in another module cannot be seen: give a `version`, which then takes the
-    place of the code, and change it whenever the model changes.
-
-    >>> BlackBox(lambda load, area: load / area).function(6.0, 2.0)
-    3.0
-    """
-
-    function: Callable[..., float]
-    _: KW_ONLY
-    precision: float = EPSILON
-    journal: PathLike | None = None
-    version: str | int | None = None
-
-    def __post_init__(self) -> None:
-        if not callable(self.function):
-            raise ProblemError(f"BlackBox needs a function, got {checks.shown(self.function)}.")
-        checks.fraction("precision", self.precision)
-        version_of(self.version, self.journal)
-        if self.journal is not None:
-            vars(self).update(journal=path_of("journal", self.journal))
-
-
-class Call(Protocol):
-    """A part of a model that the tape cannot hold."""
-
-    @property
-    def inputs(self) -> tuple[str, ...]: ...
-    @property
-    def outputs(self) -> tuple[str, ...]: ...
-    @property
-    def mode(self) -> str: ...
-    @property
-    def precision(self) -> float: ...
-
-    def evaluate(self, arguments: Array, workers: Workers) -> Iterator[Array]:
-        """Given a row for each input, yield (outputs, points) arrays in order as they finish."""
+def names_in(keys: Sequence[Key]) -> list[str]:
+    return [name for key in keys for name in (key if isinstance(key, tuple) else [key])]
 
 
 @dataclass(frozen=True)
 class FunctionCall:
+    """`takes` and `gives` have whole names, and `inputs` and `outputs` their elements."""
+
     function: Callable[..., Any]
-    outputs: tuple[str, ...]
-    inputs: tuple[str, ...]
-    keywords: tuple[str, ...] = field(repr=False)  # the last inputs are passed under these names
+    keys: tuple[Key, ...]  # all that the function was given under
+    takes: Sizes
+    gives: Sizes
+    keywords: tuple[str, ...] = field(repr=False)  # the last arguments are passed under these names
+    sized: bool = False
     mode: str = "scalar"
     precision: float = EPSILON
     repeatable: bool = True  # as far as is known, a point always gives the same value
     journal: Path | None = None
     version: str | None = None
 
-    def __call__(self, *values: Any) -> Any:
-        split = len(values) - len(self.keywords)
-        named = dict(zip(self.keywords, values[split:], strict=True))
-        with np.errstate(all="ignore"):
-            return self.function(*values[:split], **named)
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        return elements.flat(self.takes)
 
-    def at(self, values: Sequence[float]) -> tuple[float, str]:
-        """The value at one point, and the reason if the function had none."""
-        try:
-            value = self(*values)
-        except (ValueError, ArithmeticError) as error:
-            return math.nan, f"{error!r} at {self._point(values)}"
-        except Exception as error:
-            error.add_note(f"raised by responses.{self.outputs[0]} at {self._point(values)}")
-            raise
-        if isinstance(value, float):
-            value = float(value)
-        else:
-            array = _as_array(value)
-            if array.size != 1 or array.dtype.kind not in "fiubc":
+    @cached_property
+    def outputs(self) -> tuple[str, ...]:
+        return elements.flat(self.gives)
+
+    @cached_property
+    def name(self) -> str:
+        """For messages."""
+        return next(iter(self.gives))
+
+    @cached_property
+    def _places(self) -> list[int | slice]:
+        """Where each argument lies among the inputs."""
+        places: list[int | slice] = []
+        start = 0
+        for size in self.takes.values():
+            places.append(start if size is None else slice(start, start + size))
+            start += size or 1
+        return places
+
+    @cached_property
+    def of_numbers(self) -> bool:
+        """It takes no array, and has one name for what it returns.
+
+        An array of one that it returns, as from a root finder, is then a number.
+        """
+        return not any(self.takes.values()) and all(isinstance(key, str) for key in self.keys)
+
+    def pack(
+        self, values: Any, array: Callable[[Any], Any] = _fresh
+    ) -> tuple[list[Any], dict[str, Any]]:
+        """The arguments, from a value for each input. `array` makes one from a slice of those."""
+        taken = [array(values[at]) if type(at) is slice else values[at] for at in self._places]
+        split = len(taken) - len(self.keywords)
+        return taken[:split], dict(zip(self.keywords, taken[split:], strict=True))
+
+    def __call__(self, values: Any, array: Callable[[Any], Any] = _fresh) -> Any:
+        """What the function returns, given a value for each input."""
+        args, kwargs = self.pack(values, array)
+        with np.errstate(all="ignore"):
+            return self.function(*args, **kwargs)
+
+    def split(self, returned: Any) -> list[Any]:
+        """One item for each name in `gives`, as the function returned it."""
+        if isinstance(returned, Mapping):
+            for name in self.gives:
+                if name not in returned:
+                    raise ProblemError(
+                        f'responses.{name}: the function returned a dict without "{name}", only '
+                        f"with {listing(returned) or 'nothing'}."
+                    )
+            return [returned[name] for name in self.gives]
+        items = []
+        for key in self.keys:
+            if isinstance(key, str):
+                items.append(returned)
+            elif isinstance(returned, float) and not math.isfinite(returned):
+                items += [returned] * len(key)
+            elif checks.is_many(returned) and len(returned) == len(key):
+                items += [returned[k] for k in range(len(key))]
+            else:
                 raise ProblemError(
-                    f"responses.{self.outputs[0]}: the function must return one number, "
-                    f"got {checks.shown(value)} at {self._point(values)}."
+                    f"responses.{key[0]}: the function must return a value for each of "
+                    f"{listing(key)}, in order or as a dict, got {checks.shown(returned)}."
                 )
-            value = complex(array.item())
-            value = math.nan if value.imag else value.real
-        return value, ""
+        return items
+
+    def items(self, returned: Any) -> Items:
+        """What the function returned at one point, as floats and lists of floats."""
+        return list(map(self._item, self.gives, self.split(returned)))
+
+    def _item(self, name: str, value: Any) -> float | list[float]:
+        if isinstance(value, float):
+            return float(value)
+        array = as_array(value)
+        single = array.ndim == 0 or (array.size == 1 and self.of_numbers)
+        several = isinstance(value, tuple) and name in self.keys and not single
+        if (
+            several
+            or array.dtype.kind not in "fiubc"
+            or not (single or array.shape == (array.size or -1,))
+        ):
+            shape = f"the shape {array.shape}" if array.ndim > 1 else checks.shown(value)
+            hint = ' For several outputs, give it under a tuple of names: ("a", "b").' * several
+            raise ProblemError(
+                f"responses.{name}: the function must return one number, or a 1-D array or list of "
+                f"them, got {shape}.{hint}"
+            )
+        if array.dtype.kind == "c":
+            array = np.where(array.imag, np.nan, array.real)
+        return float(array.item()) if single else array.astype(float).tolist()
+
+    def outcome(self, values: Sequence[float]) -> Outcome:
+        """The items at one point, and the reason if the function had none."""
+        try:
+            returned = self(values)
+        except Exception as error:
+            return [math.nan] * len(self.gives), self.reason(error, values)
+        try:
+            return self.items(returned), ""
+        except ProblemError as error:
+            raise ProblemError(f"{error} That was at {self._point(values)}.") from None
+
+    def reason(self, error: Exception, values: Sequence[float]) -> str:
+        """Why a point is invalid. Any other error is a fault, and is raised again."""
+        if not isinstance(error, ValueError | ArithmeticError):
+            error.add_note(f"raised by responses.{self.name} at {self._point(values)}")
+            raise error
+        return f"{error!r} at {self._point(values)}"
+
+    def at(self, values: Sequence[float]) -> tuple[list[float], str]:
+        """A value for each output at one point, and the reason if the function had none."""
+        items, reason = self.outcome(values)
+        return flattened(self.gives, items), reason
 
     def _point(self, values: Sequence[float]) -> str:
-        shown = [f"{name}={value:.10g}" for name, value in zip(self.inputs, values, strict=True)]
-        return ", ".join(shown[:12]) + ", ..." * (len(shown) > 12)
+        shown = [
+            f"{name}={value:.10g}" for name, value in zip(self.inputs[:12], values, strict=False)
+        ]
+        return ", ".join(shown) + ", ..." * (len(values) > 12)
+
+    def sized_at(self, probes: Array) -> FunctionCall:
+        """With the sizes of its outputs, each from the first of these points where it has one."""
+        found: dict[str, int | None] = {}
+        for k, point in enumerate(probes.T.tolist()):
+            try:
+                items = self.outcome(point)[0]
+            except ProblemError:
+                raise
+            except Exception as error:
+                if k:  # it guards its own range
+                    continue
+                given = "floats and arrays" if any(self.takes.values()) else "floats"
+                raise ArrayExpectedError(
+                    f"responses.{self.name}: the function raised {error!r} when called with "
+                    f"{given}.",
+                    self.takes,
+                ) from error
+            for (name, size), item in zip(sizes_in(self.gives, items).items(), items, strict=True):
+                if size or np.isfinite(item):
+                    found.setdefault(name, size)
+            if len(found) == len(self.gives):
+                break
+        gives = {name: found.get(name) for name in self.gives}
+        return replace(self, gives=gives, sized=len(found) == len(gives))
 
     def at_once(self, arguments: Array) -> Array | None:
-        """The values at all points from one call with arrays, if the function can do that."""
+        """(outputs, points) values from one call with arrays, if the function can do that.
+
+        An array argument is (points, size), and so is an array that it returns.
+        """
+        count = arguments.shape[1]
         try:
-            values = _as_array(self(*arguments.copy()))
+            items = map(as_array, self.split(self(arguments.copy(), np.transpose)))
         except Exception:  # single points will show whether it is a real fault
             return None
-        fits = values.shape == arguments.shape[1:] and values.dtype.kind in "fiub"
-        return values.astype(float) if fits else None
+        rows = []
+        for item, size in zip(items, self.gives.values(), strict=True):
+            if item.shape != ((count, size) if size else (count,)) or item.dtype.kind not in "fiub":
+                return None
+            rows.append(item.T)
+        return np.vstack(rows, dtype=float)
 
     def evaluate(self, arguments: Array, workers: Workers) -> Iterator[Array]:
         if not self.repeatable:
             workers.report(
-                f"unrepeatable {self.outputs[0]}",
-                f"The function for {self.outputs[0]} gave two values at one point. Only plain "
+                f"unrepeatable {self.name}",
+                f"The function for {self.name} gave two values at one point. Only plain "
                 "sampling can be trusted with it, and no seed repeats the answer. Make its "
                 "randomness a variable.",
             )
@@ -140,33 +228,35 @@ class FunctionCall:
             # Enough pieces for a few workers; few enough that each call is worth making.
             pieces = np.array_split(arguments, -(-arguments.shape[1] // 4096), axis=1)
             for piece, values in zip(pieces, workers.map(self.at_once, pieces), strict=True):
-                yield from self._singly(piece, workers) if values is None else [values[None]]
+                yield from self._singly(piece, workers) if values is None else [values]
         elif self.journal:
             ledger = workers.lasting(self.outputs, lambda: self._ledger(workers))
-            yield from ledger.evaluate(arguments)
+            yield from ledger.evaluate(self, arguments)
         else:
             yield from self._singly(arguments, workers)
 
     def _ledger(self, workers: Workers) -> Ledger:
         assert self.journal
-        ledger = Ledger(self._outcome, self.outputs, workers)
+        ledger = Ledger(self._numbered, tuple(self.gives), workers)
         code = fingerprint.of_function(self.function) if self.version is None else None
         ledger.open(self.journal, {"inputs": self.inputs, "code": code, "version": self.version})
         return ledger
 
-    def _outcome(self, numbered: tuple[int, Sequence[float]]) -> Outcome:
-        value, reason = self.at(numbered[1])
-        return [value], reason
+    def _numbered(self, numbered: tuple[int, Sequence[float]]) -> Outcome:
+        return self.outcome(numbered[1])
 
     def _singly(self, arguments: Array, workers: Workers) -> Iterator[Array]:
-        for value, reason in workers.map(self.at, arguments.T.tolist()):
-            if reason:
-                name = self.outputs[0]
-                workers.report(f"raised {name}", f"The function for {name} raised {reason}.")
-            yield np.array([[value]])
+        def found() -> Iterator[Items]:
+            for items, reason in workers.map(self.outcome, arguments.T.tolist()):
+                if reason:
+                    name = self.name
+                    workers.report(f"raised {name}", f"The function for {name} raised {reason}.")
+                yield items
+
+        return columns(self, arguments, found(), workers)
 
 
-def _as_array(value: object) -> Array:
+def as_array(value: object) -> Array:
     try:
         if isinstance(value, Number):  # NumPy would keep a Fraction or a Decimal as an object
             return np.asarray(complex(value))  # type: ignore[call-overload]
@@ -180,7 +270,7 @@ def _as_array(value: object) -> Array:
 
 
 def function_call(
-    name: str, given: Callable[..., Any] | BlackBox, known: Collection[str], plain: Sequence[str]
+    keys: Sequence[Key], given: Callable[..., Any] | BlackBox, known: Sizes, plain: Collection[str]
 ) -> FunctionCall:
     """Match a function's arguments to `known` names. `**rest` takes the other `plain` ones."""
     function = given.function if isinstance(given, BlackBox) else given
@@ -214,7 +304,8 @@ def function_call(
             in_order = False
     if not inputs and any(p.kind is p.VAR_POSITIONAL for p in parameters):
         raise ProblemError("name the function's arguments after its inputs, or take **inputs.")
-    call = FunctionCall(function, (name,), tuple(inputs), tuple(keywords))
+    takes, gives = {name: known[name] for name in inputs}, dict.fromkeys(names_in(keys))
+    call = FunctionCall(function, tuple(keys), takes, gives, tuple(keywords))
     if isinstance(given, BlackBox):
         journal = Path(given.journal) if given.journal else None
         call = replace(call, journal=journal, version=version_of(given.version, journal))

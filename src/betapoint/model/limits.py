@@ -6,9 +6,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from betapoint import checks
+from betapoint import checks, elements
+from betapoint.elements import ArrayExpectedError, Sizes
 from betapoint.errors import ProblemError, located, unknown
 
 _MOST_CUT_SETS = 4096
@@ -18,14 +19,41 @@ _MOST_CUT_SETS = 4096
 class Limits:
     """The range that a response must stay inside. A value on a limit breaks it.
 
+    Parameters
+    ----------
+    lower, upper : float or sequence of float, optional
+        On an array, a number holds for each element. A sequence has an entry for each, which is
+        None or infinite where an element has no such limit.
+
+    Examples
+    --------
     >>> Limits(lower=0)
     Limits(lower=0.0, upper=None)
     """
 
-    lower: float | None = None
-    upper: float | None = None
+    # Those of a Problem are on elements, and hold numbers.
+    lower: float | Any | None = None
+    upper: float | Any | None = None
 
     def __post_init__(self) -> None:
+        lists = {k: elements.listed(k, v) for k, v in vars(self).items() if checks.is_many(v)}
+        vars(self).update(lists)
+        if not lists:
+            self._check()
+        for i in range(elements.common_size(lists) or 0):
+            with located(f"element {i}"):
+                self._element(i)
+
+    def _element(self, index: int) -> Limits | None:
+        sides = elements.picked(vars(self), index)
+        lower, upper = (
+            None if bound is None else checks.number(side, bound, infinite=True)
+            for side, bound in sides.items()
+        )
+        free = lower in (None, -math.inf) and upper in (None, math.inf)
+        return None if free else Limits(lower, upper)
+
+    def _check(self) -> None:
         for side, no_limit in (("lower", -math.inf), ("upper", math.inf)):
             value = getattr(self, side)
             if value is not None:
@@ -57,19 +85,44 @@ class Limit(NamedTuple):
     sign: float
 
 
-def read_limits(given: object, responses: Sequence[str]) -> dict[str, Limits]:
-    found = {}
-    known = dict.fromkeys(responses)
+def read_limits(given: object, responses: Sizes) -> dict[str, Limits]:
+    """By element. Each side that an element has for itself comes before its array's."""
+    found: dict[str, Limits] = {}
     for name, limits in checks.table("limits", given).items():
         place = f"limits.{name}"
-        if name not in known:
-            raise ProblemError(f"{place}: {unknown('response', name, responses)}")
         if not isinstance(limits, Limits):
             sides = checks.table(place, limits, ("lower", "upper"))
             with located(place):
                 limits = Limits(**sides)
-        found[name] = limits
+        with located(place):
+            count, size = elements.common_size(vars(limits)), _size_of(name, responses)
+            if count not in (None, size):
+                sentence = f"it has {count} entries, and {name} has {size or 'one number'}."
+                raise ArrayExpectedError(sentence, [] if size else [name])
+            for i, item in enumerate(elements.names_of(name, size)):
+                own = limits if count is None else limits._element(i)
+                if own and item in found:
+                    first, second = (own, found[item]) if size is None else (found[item], own)
+                    own = Limits(
+                        **vars(second) | {k: v for k, v in vars(first).items() if v is not None}
+                    )
+                if own:
+                    found[item] = own
     return found
+
+
+def _size_of(name: str, responses: Sizes) -> int | None:
+    array, index = elements.split(name)
+    if array not in responses:
+        raise ProblemError(unknown("response", name, responses))
+    size = responses[array]
+    if index is None:
+        return size
+    if size is None:
+        raise ArrayExpectedError(f"{array} is one number, and has no elements.", [array])
+    if index >= size:
+        raise ProblemError(f"the elements of {array} are [0] to [{size - 1}].")
+    return None
 
 
 def sides_of(limits: Mapping[str, Limits], responses: Sequence[str]) -> tuple[Limit, ...]:
@@ -102,7 +155,18 @@ def read_system(
     if not named or not all(named):
         raise ProblemError("system: it needs a cut set, and each set needs a limit.")
     ways |= {side.name: [k] for k, side in enumerate(sides)}
+    for k, side in enumerate(sides):  # and an array by any of its elements
+        if (array := elements.whole(side.name)) != side.name:
+            ways.setdefault(array, []).append(k)
+            ways.setdefault(response_of(array), []).append(k)
     with located("system"):
+        for array, index in (elements.split(response_of(str(n))) for cut in named for n in cut):
+            if (
+                index is not None
+                and array in ways
+                and response_of(sides[ways[array][0]].name) == array
+            ):
+                raise ArrayExpectedError(f"{array} is one number, and has no elements.", [array])
         members = [[ways[checks.one_of("limit", name, ways)] for name in cut] for cut in named]
     if sum(math.prod(map(len, cut)) for cut in members) > _MOST_CUT_SETS:
         raise ProblemError(

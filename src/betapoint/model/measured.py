@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from betapoint import checks
+from betapoint import checks, elements
 from betapoint._types import Array
 from betapoint.errors import ProblemError, listing
 from betapoint.model.distribution import Distribution
@@ -28,11 +28,19 @@ class Measured(Distribution):
     Results warn when there are few values, or the curve does not fit them. A good fit still says
     little about tails beyond the data.
 
+    Parameters
+    ----------
+    size : int, optional
+        Makes an array of this many independent variables, each with this distribution.
+
+    Examples
+    --------
     >>> round(Measured([9.8, 10.1, 10.0, 10.3, 9.9, 10.2, 10.0, 9.7], fit="normal").std, 3)
     0.2
     """
 
-    def __init__(self, values: ArrayLike, *, fit: str = "pearson") -> None:
+    def __init__(self, values: ArrayLike, *, fit: str = "pearson", size: int | None = None) -> None:
+        self._size = elements.common_size({}, size)
         fit = checks.spelled("fit", fit, [*FITS, "best"])
         self._values = _checked(values)
         self._fits = [fitted("normal" if fit == "best" else fit, self._values)]

@@ -7,14 +7,16 @@ power series in the second, whose terms are products of the two shapes' Hermite 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from itertools import combinations, product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from betapoint import capacity, checks
 from betapoint._types import Array
+from betapoint.elements import Sizes, flat, names_of
 from betapoint.errors import ProblemError, listing, located, unknown
 from betapoint.model.shapes import NORMAL, Marginal, Shape
 
@@ -26,16 +28,43 @@ class Group(NamedTuple):
     correlation: Array  # between the variables themselves
 
 
-def read_pairs(given: object, names: Sequence[str]) -> dict[tuple[str, str], float]:
-    known = dict.fromkeys(names)
-    pairs: dict[tuple[str, str], float] = {}
-    for pair, value in checks.table("correlation", given).items():
+def _by_element(given: object, variables: Sizes) -> dict[tuple[str, str], Any]:
+    """An array goes with a number by each element, with another array element by element, and
+    with itself by every pair of its elements. A pair that is named for itself comes first."""
+    table, found = checks.table("correlation", given), {}
+    for pair, value in table.items():
         if not (isinstance(pair, tuple) and len(pair) == 2):
             raise ProblemError(f'correlation: a key is a pair, as ("a", "b"); got {pair!r}.')
+        sizes = [variables.get(name) for name in pair]
+        if not any(sizes):
+            found[pair] = value
+            continue
+        first, second = map(names_of, pair, sizes)
+        if all(sizes) and sizes[0] != sizes[1]:
+            raise ProblemError(
+                f"correlation.{pair[0]}.{pair[1]}: two arrays are correlated element by element, "
+                f"so they must be of one size, got {sizes[0]} and {sizes[1]}."
+            )
+        each: Iterable[tuple[str, str]]
+        if first == second:
+            capacity.CORRELATED.check(len(first))
+            each = combinations(first, 2)
+        elif all(sizes):
+            each = zip(first, second, strict=True)
+        else:
+            each = ((a, b) for a, b in product(first, second) if a != b)
+        found |= {one: value for one in each if one not in table and one[::-1] not in table}
+    return found
+
+
+def read_pairs(given: object, variables: Sizes) -> dict[tuple[str, str], float]:
+    known = dict.fromkeys(() if given is None else flat(variables))
+    pairs: dict[tuple[str, str], float] = {}
+    for pair, value in _by_element(given, variables).items():
         with located(f"correlation.{pair[0]}.{pair[1]}"):
             for name in pair:
                 if name not in known:
-                    raise ProblemError(unknown("variable", name, names))
+                    raise ProblemError(unknown("variable", name, known))
             rho = checks.number("a correlation", value)
             if pair[0] == pair[1]:
                 raise ProblemError("a correlation is between two different variables.")

@@ -10,9 +10,11 @@ from typing import Any, cast
 from betapoint._core.evaluator import Evaluator
 from betapoint._core.native import MOST_SCALARS, Chain, Function
 from betapoint._types import Array
+from betapoint.elements import Sizes, expanded
 from betapoint.errors import ProblemError
+from betapoint.model.black_box import EPSILON
 from betapoint.model.called import CalledEvaluator, Stage
-from betapoint.model.functions import EPSILON, function_call
+from betapoint.model.functions import function_call
 from betapoint.workers import Workers
 
 _FORMS = {"double (int, double *)": "array", "double (int, double *, void *)": "array and data"}
@@ -26,6 +28,11 @@ class NativeCall:
     outputs: tuple[str, ...]
     mode: str = "native"
     precision: float = EPSILON
+    sized: bool = True
+
+    @property
+    def gives(self) -> Sizes:
+        return dict.fromkeys(self.outputs)
 
     def evaluate(self, arguments: Array, workers: Workers) -> Iterator[Array]:
         yield self.function(arguments)[None]
@@ -58,7 +65,7 @@ def is_native(given: object) -> bool:
     return by_ctypes or type(given).__name__ in ("LowLevelCallable", "CFunc")
 
 
-def native_call(name: str, given: Any, known: Collection[str], plain: Sequence[str]) -> NativeCall:
+def native_call(name: str, given: Any, known: Sizes, plain: Collection[str]) -> NativeCall:
     """An array holds all the `plain` inputs in order. So do single values, unless Numba has their
     names."""
     from scipy import LowLevelCallable
@@ -68,17 +75,17 @@ def native_call(name: str, given: Any, known: Collection[str], plain: Sequence[s
     except (TypeError, ValueError, AttributeError):
         raise ProblemError("set the C function's argtypes and restype first.") from None
     signature = pointer.signature.replace("const ", "")
+    inputs = tuple(expanded(plain, known))
     if signature in _FORMS:
-        return _call(pointer, given, _FORMS[signature], tuple(plain), name)
+        return _call(pointer, given, _FORMS[signature], inputs, name)
     count = signature.count(",") + 1
     if signature != f"double ({', '.join(['double'] * count)})" or count > MOST_SCALARS:
         raise ProblemError(
             f"a C function must be {' or '.join(_FORMS)}, or take up to {MOST_SCALARS} doubles "
             f'and return one; got "{signature}".'
         )
-    inputs = tuple(plain)
     if hasattr(given, "__wrapped__"):
-        inputs = function_call(name, given.__wrapped__, known, plain).inputs
+        inputs = function_call([name], given.__wrapped__, known, plain).inputs
     if len(inputs) != count:
         raise ProblemError(f"the C function takes {count} values, but has {len(inputs)} inputs.")
     return _call(pointer, given, "values", inputs, name)

@@ -2,34 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any, NoReturn
 
 import numpy as np
 
-from betapoint import capacity, checks
+from betapoint import checks, elements
 from betapoint._core.points import Points
 from betapoint._core.tally import Criteria
 from betapoint._types import Array
-from betapoint.errors import ProblemError, listing, located, unknown
+from betapoint.compiler.formula_functions import check_knots
+from betapoint.elements import ArrayExpectedError, Sizes
+from betapoint.errors import ProblemError, listing, unknown
 from betapoint.frozen import Frozen
 from betapoint.model import nataf
-from betapoint.model.adapted import as_distribution
+from betapoint.model.definitions import Definitions, Outputs, Response
 from betapoint.model.design_variable import Design, read_design
 from betapoint.model.distribution import Distribution
-from betapoint.model.equations import Equation, read_equations, with_states
+from betapoint.model.equations import Equation, Equations, read_equations, with_states
 from betapoint.model.fitted import reliances
+from betapoint.model.functions import Key, names_in
 from betapoint.model.limits import Limit, Limits, read_limits, read_system, sides_of
 from betapoint.model.network import Network, stamp
-from betapoint.model.responses import Model, Response
+from betapoint.model.residuals import read_residuals, with_guesses
+from betapoint.model.responses import Model
 from betapoint.model.space import Instance, Space
+from betapoint.model.variables import read_constants, read_variables
+from betapoint.outputs import SizesLearned
 from betapoint.solver.call import with_outputs
 from betapoint.solver.solver import Solver
 
 _GIVEN = (
     "variables",
-    "responses",
     "limits",
     "system",
     "correlation",
@@ -48,6 +54,9 @@ class Problem:
     compiled code if the trace agrees with those calls, and the values of its globals are then
     fixed. `correlation` is Pearson's, between the variables themselves. The outputs of a `solver`,
     an external program, are responses too.
+
+    Variables, design variables, constants and responses may be 1-D arrays, and a tuple of names
+    gives a function several outputs. The attributes hold each element apart, as `A[0]`.
 
     `states` are unknowns, each with a start, that as many `equations` fix; a `network` adds its
     own. Responses and limits use them by name.
@@ -84,76 +93,164 @@ class Problem:
     _cut_sets: tuple[tuple[int, ...], ...]  # it fails when all the limits of some set are broken
     _criteria: Criteria
     _notes: tuple[str, ...]
+    _knots: list[tuple[str, list[int]]]  # the parameters that a response's look-up has for knots
 
     def __init__(
         self,
         *,
         variables: Mapping[str, Any] | None = None,
-        responses: Mapping[str, Response] | None = None,
+        responses: Mapping[Any, Response] | None = None,
         solver: Solver | None = None,
         limits: Mapping[str, Limits | Mapping[str, float]] | None = None,
         system: str | Sequence[Sequence[str]] = "series",
         correlation: Mapping[tuple[str, str], float] | None = None,
-        constants: Mapping[str, float] | None = None,
+        constants: Mapping[str, Any] | None = None,
         design: Mapping[str, Design | Mapping[str, Any]] | None = None,
-        states: Mapping[str, float | str] | None = None,
+        states: Mapping[str, Any] | None = None,
         equations: Sequence[Equation] | Mapping[str, Equation] | None = None,
         network: Network | Mapping[str, Mapping[str, Any]] | None = None,
         title: str = "",
     ) -> None:
-        responses = with_outputs(responses, solver)
         stamped = stamp(network)
         implicit = read_equations(states, equations, stamped)
-        responses = with_states(responses, limits, implicit.starts)
-        names = _names(
-            variables=variables,
-            design=design,
-            constants=constants,
-            states=states,
-            network=stamped and stamped.starts,
+        responses = with_states(with_outputs(responses, solver), limits, implicit.starts)
+        unknowns = {elements.whole(str(name)) for name in implicit.starts}
+        sizes = _names(
+            variables=checks.table("variables", variables),
+            design=checks.table("design", design),
+            constants=checks.table("constants", constants),
+            states=checks.table("states", states),
+            network=stamped.starts if stamped else (),
             # A state is reported by a response that is just its name.
-            responses={k: v for k, v in responses.items() if k not in implicit.starts or v != k},
+            responses=names_in(
+                [k for k, v in responses.items() if elements.split(k)[0] not in unknowns or v != k]
+            ),
         )
         if not responses:
             raise ProblemError("responses: a problem needs at least one.")
         if not isinstance(title, str):
             raise ProblemError(f"title must be text, got {checks.shown(title)}.")
-        keep = vars(self).update
-        keep(
+        vars(self).update(
             title=title,
-            variables=_read_variables(variables or {}),
-            design=Frozen(read_design(design)),
-            constants=Frozen(
-                (name, checks.number(f"constants.{name}", value))
-                for name, value in (constants or {}).items()
-            ),
             states=Frozen(implicit.starts),
             equations=tuple(implicit.given.values()),
-            responses=Frozen(responses),
-            limits=Frozen(read_limits(limits, list(responses))),
-            correlation=Frozen(nataf.read_pairs(correlation, list(variables or {}))),
         )
+        inputs = self._read_inputs(variables, design, constants, correlation, sizes)
+        learned: dict[str, int | None] = {}
+        while not self._compiled(responses, limits, system, implicit, inputs, learned):
+            pass
+
+    def _read_inputs(
+        self,
+        variables: Any,
+        design: object,
+        constants: object,
+        correlation: object,
+        sizes: dict[str, int | None],
+    ) -> Sizes:
+        """Returns the sizes of all that a response may use, but for other responses."""
+        keep = vars(self).update
+        keep(design=Frozen(read_design(design)), constants=Frozen(read_constants(constants)))
         start = {name: item.start for name, item in self.design.items()} | dict(self.constants)
-        keep(_space=Space(self.variables, self.correlation, list(start), names))
+        others = elements.sizes_of("", (*start, *self.states))
+        sizes.update(others)
+        keep(variables=Frozen(read_variables(variables, sizes)))
+        inputs = elements.sizes_of("", self.variables)
+        sizes.update(inputs)
+        keep(correlation=Frozen(nataf.read_pairs(correlation, inputs)))
+        keep(_space=Space(self.variables, self.correlation, list(start), sizes))
         keep(_start=self._space.at(np.array(list(start.values()), dtype=float)))
         _ = self._start.transform  # refuses an impossible correlation now
-        sides = sides_of(self.limits, list(responses))
-        system, cut_sets = read_system(system, sides)
-        keep(
+        inputs.update(others)
+        return inputs
+
+    def _compiled(
+        self,
+        responses: Mapping[Key, Any],
+        limits: object,
+        system: object,
+        implicit: Equations,
+        inputs: Sizes,
+        learned: dict[str, int | None],
+    ) -> bool:
+        """False if a call had to be asked for its sizes first. They are then in `learned`."""
+        probes = cache(partial(with_guesses, self._probes, implicit.starts))
+        try:
+            defined = Definitions(responses, inputs, probes, learned)
+            try:
+                read = read_limits(limits, elements.sizes_of("", defined.responses))
+                sides = sides_of(read, list(defined.responses))
+                system, cut_sets = read_system(system, sides)
+            except ArrayExpectedError as error:
+                defined.ask(error.names)
+                raise
+        except SizesLearned as found:
+            learned.update(found.gives)
+            return False
+        parameters = {name: k for k, name in enumerate((*self.design, *self.constants))}
+        residuals = read_residuals(implicit, defined.sizes, inputs, probes)
+        model = Model(
+            list(self.variables),
+            list(parameters),
+            defined,
+            implicit.starts,
+            residuals,
+            self._nominal,
+        )
+        notes = dict.fromkeys(
+            f"variables.{elements.whole(name)}: {note}"
+            for name, item in self.variables.items()
+            for note in item._notes
+        )
+        vars(self).update(
+            responses=Frozen(defined.responses),
+            limits=Frozen(read),
             system=system,
-            _model=Model(
-                list(self.variables), list(start), responses, self._probes, implicit, self._nominal
-            ),
+            _model=model,
             _limits=sides,
             _cut_sets=cut_sets,
             _criteria=Criteria([side[1:] for side in sides], cut_sets),
-            _notes=tuple(
-                f"variables.{name}: {note}"
-                for name, item in self.variables.items()
-                for note in item._notes
-            ),
+            _notes=(*notes, *reliances(model.fitted)),
+            _knots=[
+                (name, [parameters[knot] for knot in knots if knot in parameters])
+                for name, knots in defined.knots
+            ],
         )
-        keep(_notes=self._notes + reliances(self._model.fitted))
+        self._check_knots(self._start.parameters)
+        return True
+
+    def _check_knots(self, parameters: Array) -> None:
+        for name, places in self._knots:
+            try:
+                check_knots(parameters[places].tolist())
+            except ProblemError as error:
+                raise ProblemError(f"responses.{name}: {error}.") from None
+
+    def _ask(self, names: Collection[str]) -> None:
+        """Expand, if a call behind these responses gives arrays. That takes one point."""
+        try:
+            if self._model.ask:
+                self._model.ask(names)
+        except SizesLearned as found:
+            self._expand(found.gives)
+
+    def _expand(self, gives: Sizes) -> None:
+        """Become the problem in which these outputs of a call have these sizes."""
+        for _, call in self._model.stages:
+            if call.gives.keys() == gives.keys() and not call.sized:  # or another thread did it
+                responses = dict(self.responses)
+                source = responses[next(name for name in gives if name in responses)]
+                if isinstance(source, Outputs):
+                    sized = replace(source, gives=gives)
+                else:
+                    sized = Outputs(source, tuple(gives), gives)
+                responses |= {name: sized for name in gives if name in responses}
+                vars(self).update(vars(Problem(**self._given(responses))), _notes=self._notes)
+
+    def _given(self, responses: Mapping[str, Response]) -> dict[str, Any]:
+        """The arguments for a problem like this one, but for its responses."""
+        given = {name: getattr(self, name) for name in _GIVEN}
+        return given | {"responses": responses, "equations": list(self._model.equations.values())}
 
     def _probes(self) -> dict[str, Array]:
         """Values of every input, from the centre out to the tails and across the design's range."""
@@ -181,18 +278,19 @@ class Problem:
             x = np.where(np.isfinite(x), x, instance.transform.to_x(np.zeros((len(x), 1)))[:, 0])
         return np.concatenate([x, instance.parameters])
 
-    def _at(self, at: Mapping[str, float] | None) -> Instance:
+    def _at(self, at: Mapping[str, Any] | None) -> Instance:
         """The variables with some design values or constants overridden."""
         if at is None:
             return self._start
-        names = self._model.parameters
+        names = self._model.places
         parameters = self._start.parameters.copy()
-        for name, value in checks.table("at", at).items():
+        for name, value in elements.spread("at", at, self._model.sizes).items():
             if name not in names:
                 raise ProblemError(f"at: {unknown('design variable or constant', name, names)}")
             if checks.is_many(value):
                 raise ProblemError(f"at.{name} must be one number: only form takes arrays.")
-            parameters[names.index(name)] = checks.number(f"at.{name}", value)
+            parameters[names[name]] = checks.number(f"at.{name}", value)
+        self._check_knots(parameters)
         instance = self._space.at(parameters, self._start)
         _ = instance.transform  # refuses a correlation that these values make impossible
         return instance
@@ -216,9 +314,7 @@ class Problem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A traced function travels as its trace, so that a lambda is no obstacle.
-        given = {name: getattr(self, name) for name in _GIVEN}
-        given["responses"] = dict(self.responses) | self._model.traces
-        given["equations"] = list(self._model.equations.values())
+        given = self._given({**self.responses, **self._model.traces})
         return partial(Problem, **given), (), {"_notes": self._notes}
 
     def __repr__(self) -> str:
@@ -232,24 +328,15 @@ class Problem:
         return f"Problem({'; '.join(f'{k}: {listing(v)}' for k, v in parts.items() if v)})"
 
 
-def _names(**sections: object) -> dict[str, str]:
-    """The section of each name. They must be distinct, and fit for a formula."""
-    found: dict[str, str] = {}
+def _names(**sections: Collection[Any]) -> dict[str, int | None]:
+    """The whole names, which must be distinct. Only those given by element have sizes yet."""
+    found: dict[str, int | None] = {}
+    before: dict[str, Collection[str]] = {}
     for section, given in sections.items():
-        for name in checks.table(section, given):
-            checks.identifier(name, f"{section}: ")
-            if found.setdefault(name, section) != section:
-                raise ProblemError(f"{section}.{name}: the name is already used in {found[name]}.")
+        sizes = before[section] = elements.sizes_of(section, given)
+        if not found.keys().isdisjoint(sizes):
+            name = next(name for name in sizes if name in found)
+            home = next(other for other, names in before.items() if name in names)
+            raise ProblemError(f"{section}.{name}: the name is already used in {home}.")
+        found.update(sizes)
     return found
-
-
-def _read_variables(given: Mapping[str, Any]) -> Frozen[str, Distribution]:
-    capacity.VARIABLES.check(len(given))
-    found = {}
-    adapted: dict[int, Distribution] = {}  # one table for an object that many variables share
-    for name, item in given.items():
-        if id(item) not in adapted:
-            with located(f"variables.{name}"):
-                adapted[id(item)] = as_distribution(item)
-        found[name] = adapted[id(item)]
-    return Frozen(found)

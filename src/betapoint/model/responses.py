@@ -4,33 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cache, cached_property, partial
-from graphlib import CycleError, TopologicalSorter
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from betapoint import checks
 from betapoint._core.evaluator import Evaluator, Meter
 from betapoint._core.program import Program, TapeEvaluator
 from betapoint._types import Array
-from betapoint.compiler.formula import parse
+from betapoint.compiler.formula import read_formula
 from betapoint.compiler.graph import ROUGH, Expression, Graph
-from betapoint.errors import ProblemError, located, unknown
+from betapoint.errors import ProblemError, located
 from betapoint.frozen import Frozen
+from betapoint.model.black_box import EPSILON
 from betapoint.model.called import IN_BULK, CalledEvaluator, Memory, Stage
-from betapoint.model.equations import Equations, sides
-from betapoint.model.fastest import fastest_form
+from betapoint.model.compiled import Compiled
+from betapoint.model.definitions import Definitions, Part
 from betapoint.model.fitted import Fitted
-from betapoint.model.functions import EPSILON, BlackBox, Call, FunctionCall, function_call
-from betapoint.model.native import NativeEvaluator, is_native, native_call
+from betapoint.model.native import NativeEvaluator
 from betapoint.model.states import States
-from betapoint.solver.call import solver_call
-from betapoint.solver.solver import Solver
 from betapoint.workers import Unattended, Workers
-
-Response = str | Callable[..., Any] | BlackBox | Solver | Fitted
 
 
 class Model:
@@ -45,54 +38,41 @@ class Model:
         self,
         variables: Sequence[str],
         parameters: Sequence[str],
-        responses: Mapping[str, Response | Expression],
-        probes: Callable[[], dict[str, Array]],
-        equations: Equations,
+        definitions: Definitions,
+        starts: Mapping[str, float | str],
+        equations: Mapping[str, Expression],
         nominal: Callable[[Array | None], Array],
     ) -> None:
-        """`probes` gives typical values of the inputs, at which to check traces.
-
-        `nominal` gives the inputs' nominal values for some parameters, or for the problem's own.
-        """
+        """`nominal` gives the inputs' nominal values for some parameters, or the problem's own."""
         self.variables, self.parameters = tuple(variables), tuple(parameters)
+        responses, self.sizes = definitions.responses, definitions.sizes
         self.responses = tuple(responses)
-        plain = (*variables, *parameters, *equations.starts)
-        known = dict.fromkeys((*plain, *responses))
-        parts = {name: _read(name, given, known, plain) for name, given in responses.items()}
-        parts = {name: part for name, part in parts.items() if name not in equations.starts}
-        order = _in_order(parts)
-        probes = cache(partial(_with_guesses, probes, equations.starts))
-        if any(isinstance(part, FunctionCall) and part.mode == "scalar" for part in parts.values()):
-            _speed_up(parts, order, probes())
+        forms = {name: part.form for part in definitions.parts for name in part.names}
         self.traces = {
-            name: part
-            for name, part in parts.items()
-            if isinstance(part, Expression) and not isinstance(responses[name], str | Fitted)
+            name: form
+            for name, form in forms.items()
+            if isinstance(form, Compiled) and form.mode == "traced"
         }
         self.fitted = {name: item for name, item in responses.items() if isinstance(item, Fitted)}
         self.precision = max((item._precision for item in self.fitted.values()), default=EPSILON)
-        forms = dict.fromkeys(self.traces, "traced") | {k: v.kind for k, v in self.fitted.items()}
-        self.modes = Frozen(
-            (name, forms.get(name) or getattr(parts.get(name), "mode", "formula"))
-            for name in responses
-        )
+        self.modes = Frozen((k, forms[k].mode if k in forms else "formula") for k in responses)
         self.graph = Graph()
-        self.nodes = {name: self.graph.input(name) for name in plain}
+        self.nodes = {name: self.graph.input(name) for name in (*variables, *parameters, *starts)}
         self.stages: list[Stage] = []
         self._arguments: dict[int, list[int]] = {}  # of the call behind each of its outputs
         leaves = list(self.nodes.values())
-        for name in order:
-            self._add(name, parts[name], leaves)
+        for part in definitions.parts:
+            self._add(part, leaves)
+        # The outputs of calls that are taken for numbers, and may turn out to be arrays.
+        self.unsized = [name for _, call in self.stages if not call.sized for name in call.gives]
+        self.ask = definitions.ask if self.unsized else None
         roots = [self.nodes[name] for name in responses]
         fixed = [] if self.stages else [self.nodes[name] for name in parameters]
         varying = sorted(set(leaves) - set(fixed))
         self.program = Program(self.graph.tape(varying, fixed, roots))
-        self.equations = {
-            place: _read_equation(place, given, known, plain, probes)
-            for place, given in equations.given.items()
-        }
+        self.equations = equations
         self._nominal = nominal
-        self._states = self._solve(equations.starts) if equations.starts else None
+        self._states = self._solve(starts) if starts else None
 
     def _solve(self, starts: Mapping[str, float | str]) -> States:
         graph, inputs = self.graph, self.variables + self.parameters
@@ -101,7 +81,8 @@ class Model:
         guesses, residuals = {}, {}
         for name, start in starts.items():
             with located(f"states.{name}"):
-                guesses[name] = graph.include(read_formula(str(start), self.nodes), self.nodes)
+                guess = read_formula(str(start), self.sizes).number()
+                guesses[name] = graph.include(guess, self.nodes)
                 if (states | called).intersection(graph.reached([guesses[name]])):
                     raise ProblemError("a start cannot depend on a state or on a called function.")
         unused = set(states)
@@ -122,19 +103,27 @@ class Model:
         split = len(inputs if self.stages else self.variables)
         return States(graph, inputs, split, guesses, residuals, self._nominal(None))
 
-    def _add(self, name: str, part: Expression | Call, leaves: list[int]) -> None:
-        if isinstance(part, Expression):
-            node = self.nodes[name] = self.graph.include(part, self.nodes)
-            value = self.graph.literals.get(node, 0.0)
+    def _add(self, part: Part, leaves: list[int]) -> None:
+        form = part.form
+        if isinstance(form, Compiled):
+            nodes = form.into(self.graph, self.nodes)
+        else:
+            arguments = [self.nodes[item] for item in form.inputs]
+            self.stages.append(Stage(Program(self.graph.tape(leaves, [], arguments)), form))
+            nodes = [self.graph.input(output) for output in form.outputs]
+            self._arguments |= dict.fromkeys(nodes, arguments)
+            leaves += nodes
+        outputs = dict(zip(form.outputs, nodes, strict=True))
+        for name in part.names:
+            self.nodes[name] = outputs[name]
+            value = self.graph.literals.get(outputs[name], 0.0)
             if not math.isfinite(value):
                 raise ProblemError(f"responses.{name}: it is {value}, whatever the inputs are.")
-        elif name not in self.nodes:
-            arguments = [self.nodes[item] for item in part.inputs]
-            self.stages.append(Stage(Program(self.graph.tape(leaves, [], arguments)), part))
-            for output in part.outputs:
-                node = self.nodes[output] = self.graph.input(output)
-                self._arguments[node] = arguments
-                leaves.append(node)
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        """Of each parameter among the parameters."""
+        return {name: k for k, name in enumerate(self.parameters)}
 
     @cached_property
     def compiled(self) -> bool:
@@ -235,112 +224,3 @@ class Model:
                 if switches or not rough.isdisjoint(operands):
                     rough.add(node)
         return frozenset(name for name in self.responses if self.nodes[name] in rough)
-
-
-def read_formula(text: str, known: Collection[str]) -> Expression:
-    """A formula that uses only `known` names."""
-    expression = parse(text, known)
-    for item in expression.graph.inputs:
-        if item not in known:
-            raise ProblemError(unknown("name", item, known))
-    return expression
-
-
-def _read(
-    name: str, given: object, known: Collection[str], plain: Sequence[str]
-) -> Expression | Call:
-    if isinstance(given, Solver):
-        return solver_call(given, known, plain)
-    with located(f"responses.{name}"):
-        if isinstance(given, str):
-            return read_formula(given, known)
-        if isinstance(given, Fitted):
-            for item in given.box:
-                if item not in known:
-                    raise ProblemError(f"the surrogate uses an {unknown('name', item, known)}")
-            return given._expression
-        if isinstance(given, Expression):
-            return given
-        if is_native(given):
-            return native_call(name, given, known, plain)
-        if isinstance(given, BlackBox) or callable(given):
-            return function_call(name, given, known, plain)
-        raise ProblemError(
-            f"a response is a formula in quotes or a function, got {checks.shown(given)}."
-        )
-
-
-def _read_equation(
-    place: str,
-    given: object,
-    known: Collection[str],
-    plain: Sequence[str],
-    probes: Callable[[], dict[str, Array]],
-) -> Expression:
-    """The residual, which is 0 where the equation holds."""
-    with located(place):
-        if isinstance(given, Expression):
-            return given
-        if isinstance(given, str):
-            left, *right = texts = [text.strip() for text in sides(given)]
-            parts = [read_formula(text, known) for text in texts]
-            return read_formula(f"({left}) - ({right[0]})", known) if right else parts[0]
-        if not callable(given):
-            raise ProblemError(
-                "an equation is a formula in quotes or a function that can be traced, got "
-                f"{checks.shown(given)}."
-            )
-        call = function_call("", given, known, plain)
-        values = _with_guesses(probes, dict.fromkeys(set(call.inputs) - set(probes()), 0.0))
-        arguments = np.array([values[name] for name in call.inputs or values])
-        try:
-            traced = fastest_form(call, arguments[: len(call.inputs)])[0]
-        except ProblemError as error:
-            raise ProblemError(str(error).removeprefix("responses.: ")) from error.__cause__
-        if not isinstance(traced, Expression):
-            raise ProblemError(
-                "the function cannot be traced. Use NumPy's functions in place of math's, and "
-                "numpy.where in place of if, or write a formula."
-            )
-        return traced
-
-
-def _with_guesses(
-    probes: Callable[[], dict[str, Array]], starts: Mapping[str, float | str]
-) -> dict[str, Array]:
-    """The probes, and values near its start for each state, or near 1 if that says nothing."""
-    values = probes()
-    shifts = np.arange(len(next(iter(values.values()), [0.0])))
-    return values | {
-        name: (1 if isinstance(start, str) else start or 1) * (1 + np.sin(shifts * (k + 1)) / 2)
-        for k, (name, start) in enumerate(sorted(starts.items()))
-    }
-
-
-def _in_order(parts: Mapping[str, Expression | Call]) -> list[str]:
-    needs = {name: [item for item in part.inputs if item in parts] for name, part in parts.items()}
-    try:
-        return list(TopologicalSorter(needs).static_order())
-    except CycleError as error:
-        circle = error.args[1][::-1]
-        raise ProblemError(
-            f"responses.{circle[0]}: the definition is circular: {' -> '.join(circle)}."
-        ) from None
-
-
-def _speed_up(
-    parts: dict[str, Expression | Call], order: Sequence[str], values: dict[str, Array]
-) -> None:
-    """Replace each plain function by its fastest faithful form."""
-    count = len(next(iter(values.values()), [0.0]))
-    for place, name in enumerate(order):
-        part = parts[name]
-        arguments = np.array([values[item] for item in part.inputs]).reshape(
-            len(part.inputs), count
-        )
-        if isinstance(part, Expression):
-            values[name] = part.evaluate(arguments)
-        elif isinstance(part, FunctionCall) and part.mode == "scalar":
-            parts[name], values[name] = fastest_form(part, arguments)
-        else:  # too costly to ask, and any values serve to check what follows
-            values[name] = np.exp(np.sin(place + np.arange(count)))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,29 @@ import numpy as np
 from betapoint._core.program import Program
 from betapoint._core.transform import Transform
 from betapoint._types import Array
+from betapoint.compiler.formula import read_formula
 from betapoint.compiler.graph import Graph, plain_evaluator
+from betapoint.elements import Sizes, split, whole
 from betapoint.errors import ProblemError, located
 from betapoint.model import nataf
 from betapoint.model.distribution import Distribution
 from betapoint.model.placements import placements
-from betapoint.model.responses import read_formula
 from betapoint.model.shapes import Marginal
 
 # The families that a change of mean, at a fixed std, slides along with no change of shape.
 _SLIDING = ("normal", "gumbel", "gumbel_min")
+
+
+def _own(name: str, roots: Sequence[int], size: int | None, sizes: Sizes) -> int:
+    """A variable's share of a formula: all of a number, or its own element of an array."""
+    if size is None:
+        return roots[0]
+    array, index = split(name)
+    if index is None or size != sizes[array]:
+        raise ProblemError(
+            f"the formula gives {size} elements, and {array} has {sizes[array] or 1}."
+        )
+    return roots[index]
 
 
 class Space:
@@ -29,32 +42,44 @@ class Space:
         variables: Mapping[str, Distribution],
         pairs: Mapping[tuple[str, str], float],
         parameters: Sequence[str],
-        others: Collection[str],
+        sizes: Sizes,
     ) -> None:
-        """`others` are the remaining names of the problem, which a parameter may not use."""
+        """`sizes` has all the names of the problem, though a formula may use only `parameters`."""
         self.names = tuple(variables)
         self.groups = nataf.find_groups(pairs, self.names)
         self._distributions = tuple(variables.values())
         graph = Graph()
         nodes = {name: graph.input(name) for name in parameters}
-        known = dict.fromkeys((*parameters, *others))
+
+        @cache
+        def included(text: str) -> tuple[list[int], int | None]:
+            formula = read_formula(text, sizes)
+            for item in formula.graph.inputs:
+                if item not in nodes:
+                    raise ProblemError(
+                        "a distribution's parameter may use design variables and constants, and "
+                        f'"{whole(item)}" is neither.'
+                    )
+            leaves = {node: nodes[item] for item, node in formula.graph.inputs.items()}
+            return graph.take(formula.graph, formula.roots, leaves), formula.size
+
         roots: list[int] = []
         self._outputs: dict[int, dict[str, int]] = {}  # by variable, then by parameter's name
         self.followers: dict[str, set[int]] = {name: set() for name in parameters}
         for i, (name, distribution) in enumerate(variables.items()):
             for key, text in distribution._formulas().items():
                 with located(f"variables.{name}.{key}"):
-                    expression = read_formula(text, known)
-                    for item in expression.inputs:
-                        if item not in nodes:
-                            raise ProblemError(
-                                "a distribution's parameter may use design variables and "
-                                f'constants, and "{item}" is neither.'
-                            )
-                        self.followers[item].add(i)
-                self._outputs.setdefault(i, {})[key] = len(roots)
-                roots.append(graph.include(expression, nodes))
+                    roots.append(_own(name, *included(text), sizes))
+                self._outputs.setdefault(i, {})[key] = len(roots) - 1
+                for node in graph.reached(roots[-1:]):
+                    if node < len(parameters):  # they are the graph's first nodes
+                        self.followers[parameters[node]].add(i)
         self._program = Program(graph.tape(list(nodes.values()), [], roots)) if roots else None
+
+    def formula_values(self, parameters: Array) -> dict[int, dict[str, float]]:
+        """The value of each formula, by variable and then by the name of its parameter."""
+        values = plain_evaluator(self._program).value(parameters).tolist() if self._program else []
+        return {i: {key: values[j] for key, j in own.items()} for i, own in self._outputs.items()}
 
     def _following(self, moved: Iterable[bool]) -> set[int]:
         """The variables that follow any of the parameters which have moved."""

@@ -11,8 +11,9 @@ import numpy as np
 
 from betapoint._core.evaluator import Evaluator, PythonEvaluator
 from betapoint._types import Array
-from betapoint.analysis.estimator import read_effort, read_seed
+from betapoint.analysis.estimator import read_effort
 from betapoint.analysis.monte_carlo import Sampler, monte_carlo, usual_samples
+from betapoint.checks import read_seed
 from betapoint.files import PathLike, writing
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance

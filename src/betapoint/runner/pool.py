@@ -9,7 +9,7 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import Any, TypeVar
 
-from betapoint.workers import abandoned
+from betapoint.workers import Unattended, abandoned
 
 A = TypeVar("A")
 B = TypeVar("B")
@@ -58,11 +58,7 @@ class Pool:
             first = list(islice(remaining, 2))
             remaining = chain(first, remaining)
             if threads == 1 or len(first) < 2:
-                for place, item in enumerate(remaining):
-                    result = function(item)
-                    if keep:
-                        keep(place, result)
-                    yield result
+                yield from Unattended().map(function, remaining, keep)
                 return
             # A thread starts no costly task until its last is kept, so a kill loses one at most.
             executor, window = self._thread_pool(threads), threads if keep else 4 * threads

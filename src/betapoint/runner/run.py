@@ -1,5 +1,6 @@
 """One call of a method. Every method has this form:
 
+    @restartable
     def method(problem, *, own_option=..., **options: Unpack[Options]) -> Result:
         run = Run(problem, method, options)
         ...                 # check the method's own options; evaluate nothing
@@ -23,12 +24,14 @@ from typing import Any, TypedDict, TypeVar
 from betapoint import checks
 from betapoint._core.evaluator import Evaluator, Meter
 from betapoint._core.records import record
+from betapoint.elements import spread
 from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, unknown
 from betapoint.frozen import Frozen
 from betapoint.model.called import Memory
 from betapoint.model.fitted import extrapolations
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
+from betapoint.outputs import EARLIER, SizesLearned
 from betapoint.results import NOTHING, Result
 from betapoint.runner.pool import Pool
 from betapoint.runner.progress import Bar
@@ -54,6 +57,7 @@ class Options(TypedDict, total=False):
 
 _SHARED = frozenset(Options.__annotations__)
 _DRY = "only check the options"
+AFRESH = "what the run before this one left"
 
 
 class _UnknownOptionError(ProblemError, TypeError):
@@ -80,7 +84,7 @@ def check_options(method: Callable[..., Any], problem: Problem, options: Mapping
 
 
 def _refuse_unknown(method: Callable[..., Any], names: Iterable[str]) -> None:
-    for name in sorted(set(names) - _SHARED - {_DRY}):
+    for name in sorted(set(names) - _SHARED - {_DRY, AFRESH}):
         known = [p.name for p in _own_options(method)] + sorted(_SHARED)
         raise _UnknownOptionError(f"{method.__name__} has an {unknown('option', name, known)}")
 
@@ -114,8 +118,13 @@ class Run:
 
     def _read(self, options: Options) -> None:
         self._dry = _DRY in options
+        if isinstance(before := options.get(AFRESH), SizesLearned):
+            self._lasting[EARLIER] = before.earlier
+            for key, sentence in before.notes.items():
+                self.report(key, sentence)
         if (at := options.get("at")) is not None:
-            self.instance, self.at = self.problem._at(at), at
+            self.at = spread("at", at, self.problem._model.sizes)
+            self.instance = self.problem._at(self.at)
         if (budget := options.get("max_evaluations")) is not None:
             self.limit(checks.whole("max_evaluations", budget))
         deadline, cancel = options.get("deadline"), options.get("cancel")
@@ -145,6 +154,9 @@ class Run:
             self._progress.close()
         if error is None:
             return
+        if isinstance(error, SizesLearned):
+            error.notes |= {key: self.notes[key] for key in self._reported}
+            error.watch = self._watch
         if isinstance(error, BudgetSpentError):
             raise self.failure(str(error), "max_evaluations", error.result) from None
         if isinstance(error, HopelessError):

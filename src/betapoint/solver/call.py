@@ -10,7 +10,9 @@ from typing import Any
 
 from betapoint import checks
 from betapoint._types import Array
+from betapoint.elements import Sizes, expanded, flat, is_number
 from betapoint.errors import ProblemError, listing, unknown
+from betapoint.outputs import Items
 from betapoint.solver import fingerprint
 from betapoint.solver.journal import Point
 from betapoint.solver.ledger import Ledger
@@ -25,12 +27,14 @@ _NAMED = 3  # failed points that a warning describes
 _SCRIPTS = frozenset(f".{end}" for end in "py sh bash pl rb r m jl js lua tcl jar awk".split())  # noqa: SIM905
 
 
-def with_outputs(responses: object, solver: object) -> dict[str, Any]:
+def with_outputs(responses: object, solver: object) -> dict[Any, Any]:
     """The responses, led by the solver's outputs. Each of those is defined by the solver itself."""
     if not isinstance(solver, Solver | None):
         raise ProblemError(f"solver must be a Solver, got {checks.shown(solver)}.")
     given = checks.table("responses", responses)
-    found = dict.fromkeys(solver.outputs, solver) | dict(given) if solver else dict(given)
+    found: dict[Any, Any] = (
+        dict.fromkeys(solver.outputs, solver) | dict(given) if solver else dict(given)
+    )
     for name, item in [(None, solver), *given.items()]:
         if isinstance(item, Solver):
             if name is not None and name not in item.outputs:
@@ -45,23 +49,32 @@ def with_outputs(responses: object, solver: object) -> dict[str, Any]:
 class SolverCall:
     solver: Solver
     inputs: tuple[str, ...]
-    outputs: tuple[str, ...]
+    gives: Sizes
     precision: float
+    sized: bool = False
     mode: str = "solver"
 
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return flat(self.gives)
+
     def evaluate(self, arguments: Array, workers: Workers) -> Iterator[Array]:
-        return workers.lasting(self.outputs, lambda: _Runs(self, workers)).evaluate(arguments)
+        return workers.lasting(self.outputs, lambda: _Runs(self, workers)).evaluate(self, arguments)
 
 
-def solver_call(solver: Solver, known: Collection[str], plain: Sequence[str]) -> SolverCall:
+def wanted_by(solver: Solver) -> Sequence[str]:
+    """The names in its inputs, or else in its templates."""
+    return solver.inputs or solver._templates(None)[1]
+
+
+def solver_call(solver: Solver, known: Sizes, plain: Collection[str]) -> SolverCall:
     """A program that sees only templates depends only on the names in them."""
     for name in solver.inputs or ():
-        if name not in known:
+        if name not in known and not is_number(name, known):
             raise ProblemError(f"solver.inputs: {unknown('name', name, known)}")
-    _, named = solver._templates(solver.inputs or list(known))
-    return SolverCall(
-        solver, tuple(solver.inputs or named or plain), tuple(solver.outputs), solver.precision
-    )
+    _, named = solver._templates(expanded(solver.inputs or known, known))
+    inputs = dict.fromkeys(expanded(solver.inputs or named or plain, known))
+    return SolverCall(solver, tuple(inputs), dict.fromkeys(solver.outputs), solver.precision)
 
 
 def resolved(solver: Solver) -> list[str]:
@@ -110,7 +123,7 @@ class _Runs(Ledger):
         self._point = task = PointTask(
             command=tuple(command),
             inputs=call.inputs,
-            outputs=call.outputs,
+            outputs=tuple(call.gives),
             format=str(solver.format),
             patterns=dict(solver.patterns or {}),
             templates=solver._templates(call.inputs)[0],
@@ -124,7 +137,7 @@ class _Runs(Ledger):
             prefix=f"betapoint-{os.urandom(3).hex()}",
             keep=solver.keep,
         )
-        super().__init__(task, call.outputs, workers)
+        super().__init__(task, task.outputs, workers)
         self.threads = solver.workers
         self._reasons: list[str] = []
         self._failed = self._good = 0
@@ -177,7 +190,7 @@ class _Runs(Ledger):
             )
         return sentence
 
-    def _keep(self, point: Point, values: list[float]) -> None:
+    def _keep(self, point: Point, values: Items) -> None:
         for path, (before, content) in self._watched.items():
             try:
                 now = fingerprint.stamp(path)

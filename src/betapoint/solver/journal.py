@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from betapoint.errors import ProblemError
+from betapoint.outputs import Items
 from betapoint.solver.fingerprint import digest
 
 if TYPE_CHECKING:
@@ -77,7 +78,7 @@ class Journal:
         elif base.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
             raise self._error(f"it is damaged. {_DAMAGED}")
 
-    def find(self, points: Sequence[Point]) -> dict[Point, list[float]]:
+    def find(self, points: Sequence[Point]) -> dict[Point, Items]:
         """The outputs at those of the points that are here."""
         found = {}
         query = "SELECT outputs, checksum FROM points WHERE model = ? AND inputs = ?"
@@ -91,7 +92,7 @@ class Journal:
                     found[point] = json.loads(outputs)
         return found
 
-    def add(self, point: Point, values: Sequence[float]) -> None:
+    def add(self, point: Point, values: Items) -> None:
         """It is on the disk when this returns."""
         inputs, outputs = json.dumps(point), json.dumps(values)
         with self._open() as base:

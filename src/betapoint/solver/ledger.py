@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
 from betapoint._types import Array
 from betapoint.errors import listing
+from betapoint.outputs import Call, Items, SizesLearned, columns, sizes_in
 from betapoint.solver.journal import Journal, Point
 from betapoint.workers import Workers
 
 # The outputs at a point, and why there are none if that is so.
-Outcome = tuple[list[float], str]
+Outcome = tuple[Items, str]
 
 
 class Ledger:
@@ -46,10 +47,17 @@ class Ledger:
     def note(self, key: str, sentence: str, update: bool = True) -> None:
         self._workers.report(f"{key} {self._outputs[0]}", sentence, update)
 
-    def evaluate(self, arguments: Array) -> Iterator[Array]:
+    def evaluate(self, call: Call, arguments: Array) -> Iterator[Array]:
+        with closing(self._items(call, arguments)) as found:
+            yield from columns(call, arguments, found, self._workers)
+
+    def _items(self, call: Call, arguments: Array) -> Generator[Items, None, None]:
         points = list(map(tuple, (arguments.T + 0.0).tolist()))
         known = self._journal.find(points) if self._journal else {}
         if self._journal and known:
+            sizes = sizes_in(call.gives, next(iter(known.values())))
+            if not call.sized and any(sizes.values()):
+                raise SizesLearned(sizes)
             self.supplied += sum(point in known for point in points)
             self.note("journal", self._credit(self._journal.path))
         new = [point for point in dict.fromkeys(points) if point not in known]
@@ -63,7 +71,7 @@ class Ledger:
                 if point not in known:
                     known[point], reason = next(outcomes)
                     self._count(reason)
-                yield np.array(known[point])[:, None]
+                yield known[point]
         finally:  # now, and not when a traceback lets go of this frame
             outcomes.close()
 
@@ -73,9 +81,9 @@ class Ledger:
             f"point{'s' * (self.supplied != 1)} of those counted as evaluations."
         )
 
-    def _keep(self, point: Point, values: list[float]) -> None:
+    def _keep(self, point: Point, values: Items) -> None:
         """As soon as a point is finished. A failure may be an accident, so it is not recorded."""
-        if self._journal and all(map(math.isfinite, values)):
+        if self._journal and all(np.isfinite(item).all() for item in values):
             self._journal.add(point, values)
 
     def _count(self, reason: str) -> None:

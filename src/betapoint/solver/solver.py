@@ -133,14 +133,14 @@ class Solver:
             return PRINTED
         return "output.json" if self.format == "json" else "output.txt"
 
-    def _templates(self, known: Sequence[str]) -> tuple[dict[str, bytes], list[str]]:
+    def _templates(self, known: Sequence[str] | None) -> tuple[dict[str, bytes], list[str]]:
         """Each as it is now, by the name of the file that it gives, and the names in them."""
         found, names = {}, []
         for path in self._paths("template"):
             with located(f"solver.template: {path.name}"):
                 content = found[_filled_name(path)] = read_bytes(path)
                 for name in template_names(content):
-                    if name not in known:
+                    if known is not None and name not in known:
                         raise ProblemError(unknown("input", name, known))
                     names.append(name)
         return found, list(dict.fromkeys(names))

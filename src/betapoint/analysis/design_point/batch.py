@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from betapoint import checks
 from betapoint._core import normal
 from betapoint._core.batch import search_each
 from betapoint._core.evaluator import Evaluator
@@ -16,6 +17,7 @@ from betapoint._core.transform import Transform
 from betapoint._types import Array
 from betapoint.analysis.design_point.planes import facing_apart
 from betapoint.analysis.system import system_chance
+from betapoint.elements import Sizes, spread
 from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, located
 from betapoint.frozen import Frozen
 from betapoint.model.limits import Limit
@@ -77,8 +79,27 @@ class BatchResult(Result):
         return [table("Sets", (*columns, "status"), rows)]
 
 
-def read_sets(at: Mapping[str, Any]) -> dict[str, Array]:
-    """Each name's values, as columns of one length."""
+def read_sets(at: Mapping[str, Any], sizes: Sizes) -> dict[str, Array] | None:
+    """Each element's values, as columns of one length; None if there is just one value of each.
+
+    An array's values are a row for each set.
+    """
+    by_element = dict(at)
+    for name, rows in at.items():
+        if (
+            sizes.get(name)
+            and checks.is_many(rows)
+            and len(rows)
+            and all(map(checks.is_many, rows))
+        ):
+            if wrong := {len(row) for row in rows} - {sizes[name]}:
+                raise ProblemError(
+                    f"at.{name} needs {sizes[name]} values in each row, got {min(wrong)}."
+                )
+            by_element[name] = list(zip(*rows, strict=True))
+    at = spread("at", by_element, sizes)
+    if not any(map(checks.is_many, at.values())):
+        return None
     columns = {}
     for name, values in at.items():
         try:

@@ -15,9 +15,11 @@ from betapoint.errors import ProblemError
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.results import LimitResult, Result
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 
 
+@restartable
 def form(
     problem: Problem,
     *,
@@ -52,10 +54,11 @@ def form(
     >>> round(result.beta, 6), round(result.limits["g.lower"].design_point["R"], 6)
     (2.0, 6.4)
     """
-    sets, at = None, options.get("at")
-    if at is not None and isinstance(at, Mapping) and any(map(checks.is_many, at.values())):
-        sets = read_sets(at)
-        options["at"] = {name: float(column[0]) for name, column in sets.items()}
+    sets = None
+    if isinstance(at := options.get("at"), Mapping) and any(map(checks.is_many, at.values())):
+        sets = read_sets(at, problem._model.sizes if isinstance(problem, Problem) else {})
+        if sets:
+            options["at"] = {name: float(column[0]) for name, column in sets.items()}
     run = Run(problem, form, options)
     run.needs_limits()
     plan = read_plan(run, starts, search, start)

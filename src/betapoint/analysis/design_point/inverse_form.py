@@ -17,6 +17,7 @@ from betapoint.errors import BudgetSpentError
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.results import LimitResult, Result, chance_of_beta
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 from betapoint.tables import Table, table
 
@@ -39,6 +40,7 @@ class InverseResult(Result):
         return [own, *(shown for shown in super()._tables() if shown.title != "Limits")]
 
 
+@restartable
 def inverse_form(
     problem: Problem,
     *,

@@ -22,6 +22,7 @@ from betapoint.frozen import Frozen
 from betapoint.model.limits import Limit
 from betapoint.model.problem import Problem
 from betapoint.results import ResponseResult, Result
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 from betapoint.tables import Table, table
 
@@ -45,6 +46,7 @@ class ProfileResult(Result):
         return [own, *super()._tables()]
 
 
+@restartable
 def profile(
     problem: Problem,
     *,

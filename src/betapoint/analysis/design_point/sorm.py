@@ -21,6 +21,7 @@ from betapoint.errors import ProblemError
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.results import LimitResult, Result, existing
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 from betapoint.tables import Table, table
 
@@ -55,6 +56,7 @@ class SormResult(Result):
         return [*super()._tables(), table("pf at the nearest design point", header, rows)]
 
 
+@restartable
 def sorm(
     problem: Problem,
     *,

@@ -14,7 +14,6 @@ from betapoint._types import Array
 from betapoint.errors import ProblemError
 from betapoint.frozen import Frozen
 from betapoint.model.distribution import Distribution, deviations
-from betapoint.model.responses import read_formula
 from betapoint.model.shapes import Marginal
 from betapoint.results import Record
 from betapoint.runner.run import Run
@@ -39,12 +38,10 @@ class Box(NamedTuple):
 def read_box(run: Run, k: float | None) -> Box:
     reach = 3.0 if k is None else checks.positive("k", k)
     problem, instance = run.problem, run.instance
-    parameters = dict(zip(problem._model.parameters, instance.parameters, strict=True))
+    values = instance.space.formula_values(instance.parameters)
     intervals = Frozen(
-        (name, _band(given, parameters) or _spread(name, marginal, reach))
-        for (name, given), marginal in zip(
-            problem.variables.items(), instance.marginals, strict=True
-        )
+        (name, _band(given, values.get(i, {})) or _spread(name, instance.marginals[i], reach))
+        for i, (name, given) in enumerate(problem.variables.items())
     )
     if k is not None and all(item.basis != "std" for item in intervals.values()):
         raise ProblemError(
@@ -55,15 +52,10 @@ def read_box(run: Run, k: float | None) -> Box:
     return Box(intervals, lower, upper, instance.means.clip(lower, upper))
 
 
-def _band(given: Distribution, parameters: Mapping[str, float]) -> Interval | None:
+def _band(given: Distribution, values: Mapping[str, float]) -> Interval | None:
     """From the drawing's own numbers: the mean and std would give them back only to rounding."""
     if "nominal" not in given._given:
         return None
-    values = {}
-    for key, text in given._formulas().items():
-        formula = read_formula(text, parameters)
-        arguments = np.array([parameters[name] for name in formula.inputs]).reshape(-1, 1)
-        values[key] = float(formula.evaluate(arguments)[0])
     p = given._numbers(values)
     low, high = deviations(p)
     return Interval(lower=p["nominal"] + low, upper=p["nominal"] + high, basis="tolerance")

@@ -16,6 +16,7 @@ from betapoint.errors import ProblemError, unknown
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.results import NOTHING, Record, Result
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 from betapoint.tables import Table, table
 
@@ -44,6 +45,7 @@ class FactorsResult(Result):
         return [table("Factors", ("factor", "kind", "nominal effect", "scatter effect"), rows)]
 
 
+@restartable
 def classify_factors(
     problem: Problem,
     *,

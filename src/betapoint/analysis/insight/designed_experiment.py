@@ -10,12 +10,13 @@ import numpy as np
 
 from betapoint._types import Array
 from betapoint.analysis import from_moments
-from betapoint.analysis.estimator import read_seed
 from betapoint.analysis.insight.experiment import Layout, Outcome, conduct, lay_out
+from betapoint.checks import read_seed
 from betapoint.errors import ProblemError, listing
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.results import NOTHING, Record, ResponseResult, Result, existing
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 from betapoint.tables import Table, table
 
@@ -52,6 +53,7 @@ class ExperimentResult(Result):
         return found
 
 
+@restartable
 def designed_experiment(
     problem: Problem,
     *,

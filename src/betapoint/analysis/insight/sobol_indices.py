@@ -14,12 +14,14 @@ from betapoint._core.evaluator import Evaluator, PythonEvaluator
 from betapoint._core.points import Points
 from betapoint._core.transform import Transform
 from betapoint._types import Array
-from betapoint.analysis.estimator import Z95, read_seed
+from betapoint.analysis.estimator import Z95
 from betapoint.analysis.monte_carlo import usual_samples
+from betapoint.checks import read_seed
 from betapoint.errors import ProblemError, listing
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.results import NOTHING, Record, ResponseResult, Result
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 from betapoint.tables import Table, table
 
@@ -55,6 +57,7 @@ class SobolResult(Result):
         return found
 
 
+@restartable
 def sobol_indices(
     problem: Problem,
     *,

@@ -11,14 +11,15 @@ import numpy as np
 
 from betapoint import checks
 from betapoint._types import Array
-from betapoint.analysis.estimator import read_seed
 from betapoint.analysis.insight import worst_case
 from betapoint.analysis.insight.box import Box, read_box
 from betapoint.analysis.monte_carlo import Sampler, usual_samples
+from betapoint.checks import read_seed
 from betapoint.errors import ProblemError
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.results import NOTHING, Record, ResponseResult, existing
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 from betapoint.tables import Table, table
 
@@ -68,6 +69,7 @@ class StackUpResult(worst_case.WorstCaseResult):
         return [*found, table("Capability", ("response", "Cp", "Cpk"), indices)]
 
 
+@restartable
 def stack_up(
     problem: Problem,
     *,

@@ -16,6 +16,7 @@ from betapoint.frozen import Frozen
 from betapoint.model.limits import response_of
 from betapoint.model.problem import Problem
 from betapoint.results import NOTHING, Record, ResponseResult, Result, existing
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 from betapoint.tables import Table, table
 
@@ -82,6 +83,7 @@ class WorstCaseResult(Result):
         return found
 
 
+@restartable
 def worst_case(
     problem: Problem, *, k: float | None = None, **options: Unpack[Options]
 ) -> WorstCaseResult:

@@ -10,13 +10,15 @@ import numpy as np
 from betapoint import checks
 from betapoint._core import normal
 from betapoint._types import Array
-from betapoint.analysis.estimator import Z95, Estimator, read_seed
+from betapoint.analysis.estimator import Z95, Estimator
 from betapoint.analysis.rare.proposal import Mixture, blend, clusters, refitted, shifted
+from betapoint.checks import read_seed
 from betapoint.errors import ProblemError
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 from betapoint.results import Result
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 from betapoint.surrogate.campaign import Campaign, scatter_box
 from betapoint.surrogate.kriging import ExactKriging, Kriging
@@ -28,6 +30,7 @@ _LEARNING, _MOST_SAMPLES = 4096, 2**19  # points of the surrogate: for each step
 _FURTHEST = 8.0  # in standard normal space
 
 
+@restartable
 def adaptive_kriging(
     problem: Problem,
     *,

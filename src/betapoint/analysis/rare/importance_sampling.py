@@ -15,7 +15,7 @@ from betapoint._core.mixture import Density
 from betapoint._core.points import Points
 from betapoint._types import Array
 from betapoint.analysis.design_point.located import Located, explain, read_plan
-from betapoint.analysis.estimator import Estimator, around, read_effort, read_seed
+from betapoint.analysis.estimator import Estimator, around, read_effort
 from betapoint.analysis.rare.proposal import (
     MOST_COMPONENTS,
     Mixture,
@@ -26,9 +26,11 @@ from betapoint.analysis.rare.proposal import (
 )
 from betapoint.analysis.rare.regions import Target, centres, survey, target_of
 from betapoint.analysis.rare.subset_simulation import Subsets
+from betapoint.checks import read_seed
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 from betapoint.results import Result
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 
 # A failing point whose weight is this many times pf lies in a region that the mixture neglects.
@@ -37,6 +39,7 @@ _FEWEST_FITTED = 20  # failures
 _CHAIN_REPEATS = 8  # about how many of subset simulation's points are worth one independent point
 
 
+@restartable
 def importance_sampling(
     problem: Problem,
     *,

@@ -15,14 +15,17 @@ from betapoint._core.points import Points
 from betapoint._core.tally import Criteria
 from betapoint._types import Array
 from betapoint.analysis.design_point.located import Located, explain, read_plan
-from betapoint.analysis.estimator import Estimator, around, read_effort, read_seed, student
+from betapoint.analysis.estimator import Estimator, around, read_effort, student
 from betapoint.analysis.rare.regions import Target, centres, survey, target_of
+from betapoint.checks import read_seed
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 from betapoint.results import Result
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 
 
+@restartable
 def line_sampling(
     problem: Problem,
     *,

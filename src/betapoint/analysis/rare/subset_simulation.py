@@ -11,12 +11,14 @@ import numpy as np
 from betapoint._core.evaluator import Evaluator
 from betapoint._core.subset import STEPS_A_LEVEL, descend
 from betapoint._types import Array
-from betapoint.analysis.estimator import Estimator, around, read_effort, read_seed, student
+from betapoint.analysis.estimator import Estimator, around, read_effort, student
 from betapoint.analysis.rare.regions import Target, target_of
+from betapoint.checks import read_seed
 from betapoint.errors import BudgetSpentError
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 from betapoint.results import Result
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 
 REPLICATES = 16
@@ -24,6 +26,7 @@ _FLOOR = 1e-30  # it stops looking below this probability
 _FEWEST_CHAINS = 5
 
 
+@restartable
 def subset_simulation(
     problem: Problem,
     *,

@@ -11,9 +11,11 @@ from betapoint.analysis.response_surface.expansion import Expansion
 from betapoint.analysis.response_surface.records import ResponseSurfaceResult
 from betapoint.errors import ProblemError
 from betapoint.model.problem import Problem
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 
 
+@restartable
 def response_surface_moments(
     problem: Problem, *, rtol: float = 0.01, stop: str = "settled", **options: Unpack[Options]
 ) -> ResponseSurfaceResult:

@@ -16,6 +16,7 @@ from betapoint.design.result import DesignResult
 from betapoint.design.targets import target_names
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 
 
@@ -27,6 +28,7 @@ class RbdoResult(DesignResult):
     targets: Mapping[str, float]
 
 
+@restartable
 def rbdo(
     problem: Problem,
     *,

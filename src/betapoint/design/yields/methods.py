@@ -14,9 +14,11 @@ from betapoint.design.yields.formulation import Goal
 from betapoint.design.yields.plan import YieldPlan, YieldResult
 from betapoint.errors import ProblemError
 from betapoint.model.problem import Problem
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 
 
+@restartable
 def maximize_yield(
     problem: Problem,
     *,
@@ -56,6 +58,7 @@ def maximize_yield(
         return plan.result()
 
 
+@restartable
 def center_design(
     problem: Problem,
     *,
@@ -101,6 +104,7 @@ def center_design(
         return plan.result()
 
 
+@restartable
 def allocate_tolerances(
     problem: Problem,
     *,

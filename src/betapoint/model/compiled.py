@@ -1,0 +1,39 @@
+"""A part of a model that the tape can hold: a formula, a surrogate or a traced function."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from betapoint import elements
+from betapoint._core.program import Program
+from betapoint._types import Array
+from betapoint.compiler.graph import Graph, plain_evaluator
+from betapoint.elements import Sizes
+
+
+class Compiled(NamedTuple):
+    """Its graph's inputs are the names of numbers and elements. It has a root for each output."""
+
+    graph: Graph
+    roots: Sequence[int]
+    gives: Sizes
+    mode: str = "traced"
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(self.graph.inputs)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return elements.flat(self.gives)
+
+    def values(self, arguments: Array) -> Array:
+        """A row for each output, given one for each input."""
+        tape = self.graph.tape(list(self.graph.inputs.values()), [], self.roots)
+        return plain_evaluator(Program(tape)).values(arguments)
+
+    def into(self, graph: Graph, nodes: Mapping[str, int]) -> list[int]:
+        """Copy it into `graph`, with its inputs replaced by `nodes`. Returns the roots there."""
+        leaves = {node: nodes[name] for name, node in self.graph.inputs.items()}
+        return graph.take(self.graph, self.roots, leaves)
