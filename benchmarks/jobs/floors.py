@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -27,7 +28,9 @@ def parts(level):
         program = f"{folder}/floors"
         flags = f"-O3 -ffp-contract=off -fno-math-errno -DBP_LEVEL=own {FLAGS[level]}".split()
         files = [f"-I{ROOT}/src/_core/vector", f"{ROOT}/benchmarks/floors.c", "-o", program, "-lm"]
-        subprocess.check_call([os.environ.get("CC", "cc"), *flags, *files])
+        generate = ROOT / "src/_core/generate.py", ROOT / "src/betapoint/compiler/operations.py"
+        subprocess.check_call([sys.executable, *generate, f"{folder}/operations.h"])
+        subprocess.check_call([os.environ.get("CC", "cc"), f"-I{folder}", *flags, *files])
         words = subprocess.check_output([program], text=True).split()
     return dict(zip(words[::2], map(float, words[1::2]), strict=True))
 

@@ -10,11 +10,12 @@ import numpy as np
 from libc.math cimport INFINITY, fabs, isfinite, isnan
 from libc.string cimport memcpy
 
-from betapoint._core.cpu cimport OP_WHERE, Instruction, Rows
+from betapoint._core.cpu cimport Instruction, Rows
 from betapoint._core.evaluator cimport first, require
 from betapoint._core.interval cimport (
     DOUBT, KINK, Interval, minus, plus, step_back, step_forward, times,
 )
+from betapoint._core.operations cimport OP_WHERE
 from betapoint._core.tape cimport Tape
 
 cdef double AIM = 1e-9  # the gap to close, as a share of the value or of its spread if that is less

@@ -10,12 +10,6 @@ cdef extern from "vector/kernels.h" nogil:
         BP_CELL_TERMS
         BP_TYPE_IV_NODES
 
-    enum:
-        OP_COPY, OP_NEG, OP_ABS, OP_SIGN, OP_FLOOR, OP_SQUARE, OP_SQRT, OP_EXP, OP_LOG, OP_LOG10
-        OP_SIN, OP_COS, OP_TAN, OP_ASIN, OP_ACOS, OP_ATAN, OP_SINH, OP_COSH, OP_TANH
-        OP_ADD, OP_SUB, OP_MUL, OP_DIV, OP_POW, OP_MIN, OP_MAX, OP_ATAN2, OP_HYPOT
-        OP_LT, OP_LE, OP_EQ, OP_NE, OP_WHERE, OP_COUNT
-
     ctypedef struct Instruction "bp_instruction":
         int32_t op, out, a, b, c
 

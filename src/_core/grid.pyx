@@ -6,9 +6,10 @@ cimport cython
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from betapoint._core.cpu cimport BP_PAD, OP_ADD, OP_MUL, OP_SQRT, OP_SUB, Ending, kernels
+from betapoint._core.cpu cimport BP_PAD, Ending, kernels
 from betapoint._core.evaluator cimport Evaluator, require
 from betapoint._core.moments cimport Moments, Sums
+from betapoint._core.operations cimport OP_ADD, OP_MUL, OP_SQRT, OP_SUB
 from betapoint._core.program cimport borrowed
 from betapoint._core.tape cimport apply
 from betapoint._core.transform cimport Transform

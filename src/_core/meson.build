@@ -2,6 +2,10 @@
 core_dir = meson.current_source_dir()
 core_include = include_directories('.')
 
+# The rules of each operation are written from one table.
+generate = [py, files('generate.py', '../betapoint/compiler/operations.py'), '@OUTPUT@']
+operations_header = custom_target(output: 'operations.h', command: generate)
+
 levels = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64'
   levels += {
@@ -13,7 +17,7 @@ endif
 vector_libraries = []
 foreach level, flags : levels
   vector_libraries += static_library(
-    level, 'vector/level.c',
+    level, 'vector/level.c', operations_header,
     c_args: flags + ['-DBP_LEVEL=' + level],
     gnu_symbol_visibility: 'hidden',
     pic: true,

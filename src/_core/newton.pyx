@@ -9,7 +9,7 @@ import numpy as np
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 
-from betapoint._core.cpu cimport OP_WHERE
+from betapoint._core.operations cimport absorbs_nan
 from betapoint._core.evaluator cimport first, require
 
 # A residual that no step improves is still accepted below this share of its scale.
@@ -78,7 +78,7 @@ cdef class Newton:
         cdef Py_ssize_t k
         cdef bint lost = False
         for k in range(self.tape.length):
-            if self.tape.code[k].op == OP_WHERE:
+            if absorbs_nan(self.tape.code[k].op):
                 return False
             lost |= k < self.tape.fixed and isnan(self.slot[self.tape.code[k].out])
         return lost

@@ -3,7 +3,7 @@ from betapoint._core.evaluator cimport Evaluator
 from betapoint._core.tape cimport Tape
 
 
-cdef const Borrowed* borrowed() noexcept nogil  # NumPy's loops, by operation
+cdef const Borrowed* borrowed() noexcept nogil  # by operation, for those without a kernel
 
 
 cdef class Program:

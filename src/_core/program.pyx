@@ -9,26 +9,43 @@ from libc.string cimport memcmp, memcpy, memset
 
 from betapoint._core cimport cpu
 from betapoint._core.evaluator cimport Meter, first, require, tile_size
+from betapoint._core.operations cimport OP_COPY, OP_COUNT, arity_of
+from betapoint._core.tape cimport apply
+
+from betapoint._core.tape import UFUNCS
 
 cnp.import_array()
 
-cdef Borrowed loops[<int>cpu.OP_COUNT]
+cdef Borrowed loops[<int>OP_COUNT]
 
 
-cdef int borrow(int op, cnp.ufunc function) except -1:
-    cdef int index = (<object>function).types.index("d" * function.nin + "->d")
-    loops[op].loop = <void*>function.functions[index]
-    loops[op].data = function.data[index] if function.data != NULL else NULL
+cdef void each_value(char** places, const cnp.npy_intp* size, const cnp.npy_intp* strides,
+                     void* code) noexcept nogil:
+    """An operation's scalar value, as one of NumPy's inner loops."""
+    cdef int op = <int><size_t>code, arity = arity_of(op), k
+    cdef double[3] x = [0, 0, 0]
+    cdef Py_ssize_t i
+    for i in range(size[0]):
+        for k in range(arity):
+            x[k] = (<double*>(places[k] + i * strides[k]))[0]
+        (<double*>places[arity])[i] = apply(op, x[0], x[1], x[2])
+
+
+cdef int borrow(int op, name) except -1:
+    """NumPy's loop if it has one. SciPy's would take long to import."""
+    cdef cnp.ufunc function = vars(np).get(name)
+    cdef int index
+    signature = "d" * arity_of(op) + "->d"
+    loops[op] = Borrowed(<void*>each_value, <void*><size_t>op)
+    if function is not None and signature in (types := (<object>function).types):
+        index = types.index(signature)
+        loops[op].loop = <void*>function.functions[index]
+        loops[op].data = function.data[index] if function.data != NULL else NULL
     return 0
 
 
-for _op, _function in [
-    (cpu.OP_LOG10, np.log10), (cpu.OP_SIN, np.sin), (cpu.OP_COS, np.cos), (cpu.OP_TAN, np.tan),
-    (cpu.OP_ATAN, np.arctan), (cpu.OP_SINH, np.sinh), (cpu.OP_COSH, np.cosh),
-    (cpu.OP_TANH, np.tanh), (cpu.OP_POW, np.power), (cpu.OP_ATAN2, np.arctan2),
-    (cpu.OP_HYPOT, np.hypot),
-]:
-    borrow(_op, _function)
+for _op, _name in enumerate(UFUNCS.values()):
+    borrow(_op, _name)
 
 
 cdef const Borrowed* borrowed() noexcept nogil:
@@ -72,7 +89,7 @@ cdef class Program:
             slot = place[tape.output[j]]
             if slot != n + j:
                 (<Instruction*>&code[self.length, 0])[0] = Instruction(
-                    cpu.OP_COPY, n + j, slot, slot, slot
+                    OP_COPY, n + j, slot, slot, slot
                 )
                 self.length += 1
         self.instructions = code

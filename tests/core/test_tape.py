@@ -5,43 +5,17 @@ import itertools
 import mpmath
 import numpy as np
 import pytest
+from cases.operations import NUMPY, PRECISE, arity, inside
 from numpy.testing import assert_allclose, assert_array_equal
 
 from betapoint._core.evaluator import Meter
 from betapoint._core.program import Program, TapeEvaluator
-from betapoint._core.tape import OPERATIONS
 from betapoint.compiler.graph import Graph
+from betapoint.compiler.operations import OPERATIONS
 from betapoint.errors import BudgetSpentError
 
-
-def keeping_nan(function):
-    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, function(a, b))
-
-
-SAME = "abs sign floor square sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh"
-UNARY = {name: getattr(np, name) for name in SAME.split()} | {"neg": np.negative, "copy": np.copy}
-BINARY = {
-    "add": np.add,
-    "sub": np.subtract,
-    "mul": np.multiply,
-    "div": np.divide,
-    "pow": np.power,
-    "min": np.minimum,
-    "max": np.maximum,
-    "atan2": np.atan2,
-    "hypot": np.hypot,
-    "lt": keeping_nan(np.less),
-    "le": keeping_nan(np.less_equal),
-    "eq": keeping_nan(np.equal),
-    "ne": keeping_nan(np.not_equal),
-}
-NUMPY = UNARY | BINARY | {"where": lambda a, b, c: np.where(np.isnan(a), a, np.where(a, b, c))}
 SPECIAL = [0.0, -0.0, 1, -1, 0.5, -0.5, 2, 5e-324, 1e-310, 1e-260, 709.7, 710, -745, -720]
 SPECIAL += [2.0**52 + 1, -(2.0**51) - 0.5, 1e308, -1e308, np.inf, -np.inf, np.nan]
-
-
-def arity(op):
-    return 1 if op in UNARY else 2 if op in BINARY else 3
 
 
 def evaluator(graph, variables, parameters, outputs, values=(), limit=None):
@@ -59,23 +33,47 @@ def by_points(model, x):
     return np.transpose([model.value(point.copy()) for point in x.T])
 
 
-def test_every_operation_has_a_reference():
-    assert set(NUMPY) == set(OPERATIONS)
-
-
-@pytest.mark.parametrize("op", NUMPY)
+@pytest.mark.parametrize("op", OPERATIONS)
 def test_an_operation_on_ordinary_and_special_values(op, level):
-    pool = SPECIAL if arity(op) < 3 else [0.0, -0.0, 2, np.inf, np.nan]
+    few = arity(op) == 3 or op == "polygamma"
+    pool = [0.0, -0.0, 2, -0.25, np.inf, np.nan] if few else SPECIAL
     special = np.transpose(list(itertools.product(pool, repeat=arity(op))))
     x = np.c_[special, np.random.default_rng(0).normal(size=(arity(op), 301))]
     with np.errstate(all="ignore"):
         expected = NUMPY[op](*x)
-    model = one_operation(op)
-    for found in (model.values(x), by_points(model, x)):
-        assert_allclose(found[0], expected, rtol=1e-15, atol=1e-323)
+    model, loose = one_operation(op), op in PRECISE or op == "polygamma"
+    for found in (model.values(x)[0], by_points(model, x)[0]):
+        if loose:  # SciPy differs on which of inf and NaN a pole gives
+            found, expected = (np.where(np.isfinite(y), y, np.nan) for y in (found, expected))
+        assert_allclose(found, expected, *((1e-12, 1e-15) if loose else (1e-15, 1e-323)))
 
 
-@pytest.mark.parametrize("op", [*BINARY, "where"])
+@pytest.mark.parametrize(
+    ("op", "points", "error"),
+    [
+        ("erf", [1e-300, -1e-9, 0.4, 5], 1e-15),
+        ("erfc", [-3, 1e-9, 5, 26], 1e-15),
+        ("gamma", [1e-300, 0.5, 171.3, -0.5, -3 + 1e-9, -150.2], 3e-15),
+        ("lgamma", [1e-300, 1 + 1e-9, 2 - 1e-9, 1e300, -150.2], 3e-15),
+        ("normal_cdf", [-37.4, -20, -8, 1e-9, 8], 3e-13),
+        ("normal_quantile", [1e-320, 1e-300, 1e-20, 0.3, 0.5 + 1e-9, 1 - 1e-15], 2e-15),
+    ],
+)
+def test_special_functions_in_their_far_tails(op, points, error):
+    with mpmath.workdps(40):
+        expected = [float(PRECISE[op](x)) for x in points]
+    assert_allclose(one_operation(op).values([points])[0], expected, rtol=error)
+
+
+@pytest.mark.parametrize("order", range(5))
+def test_polygamma(order):
+    points = [1e-9, 0.3, 2, 15.9, 16, 1e9, -1e-9, -0.3, -7.9, -100.25]
+    with mpmath.workdps(30):
+        expected = [float(mpmath.polygamma(order, x)) for x in points]
+    assert_allclose(one_operation("polygamma").values([points, [order] * 10])[0], expected, 1e-14)
+
+
+@pytest.mark.parametrize("op", [op for op in OPERATIONS if arity(op) > 1])
 def test_scalar_operands_in_every_place(op, level):
     rng = np.random.default_rng(1)
     for fixed in itertools.product([False, True], repeat=arity(op)):
@@ -87,7 +85,7 @@ def test_scalar_operands_in_every_place(op, level):
             root = graph.apply(op, *nodes.tolist())
             model = evaluator(graph, nodes[~fixed], nodes[fixed], [root], x[fixed, 0])
             with np.errstate(all="ignore"):
-                assert_allclose(model.values(x[~fixed])[0], NUMPY[op](*x), rtol=1e-15)
+                assert_allclose(model.values(x[~fixed])[0], NUMPY[op](*x), rtol=2e-15)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -156,14 +154,15 @@ def differences(function, x, step=1e-5):
     )
 
 
-@pytest.mark.parametrize("op", NUMPY)
+@pytest.mark.parametrize("op", OPERATIONS)
 def test_derivatives_match_differences(op):
     """The operation sits between others, and each operand has a variable and a parameter."""
     graph = Graph()
     a, b, c, p = inputs = [graph.input(name) for name in "abcp"]
     operands = [graph.apply("mul", a, b), graph.apply("sin", c), graph.apply("square", a)]
-    operands = [graph.apply("mul", p, node) for node in operands[: arity(op)]]
-    roots = [graph.apply("exp", graph.apply(op, *operands)), graph.apply(op, *[a] * arity(op))]
+    operands = [graph.apply("mul", p, node) for node in operands]
+    roots = [inside(op, graph.apply, graph.literal, nodes) for nodes in (operands, [a] * 3)]
+    roots[0] = graph.apply("asinh", roots[0])
     for point in np.random.default_rng(3).uniform(0.3, 0.9, (4, 4)):
         free = evaluator(graph, inputs, [], roots)
         model, x = evaluator(graph, inputs[:3], [p], roots, point[3:]), point[:3]

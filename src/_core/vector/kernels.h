@@ -12,21 +12,11 @@
 #define BP_PAD 16
 #define BP_LANES 8 /* generators run side by side, at every level, so that streams agree */
 
-/* Comparisons give 1, 0, or NaN when a side is NaN. */
-typedef enum {
-    OP_COPY, OP_NEG, OP_ABS, OP_SIGN, OP_FLOOR, OP_SQUARE, OP_SQRT, OP_EXP, OP_LOG, OP_LOG10,
-    OP_SIN, OP_COS, OP_TAN, OP_ASIN, OP_ACOS, OP_ATAN, OP_SINH, OP_COSH, OP_TANH,
-    OP_ADD, OP_SUB, OP_MUL, OP_DIV, OP_POW, OP_MIN, OP_MAX, OP_ATAN2, OP_HYPOT,
-    OP_LT, OP_LE, OP_EQ, OP_NE,
-    OP_WHERE,
-    OP_COUNT
-} bp_op;
-
 /* out = op(a, b, c). Operands that the operation does not take repeat `a`. In a block program
  * an operand r >= 0 is row r, and r < 0 is the scalar ~r. */
 typedef struct { int32_t op, out, a, b, c; } bp_instruction;
 
-/* A NumPy inner loop, for the operations that have no kernel here. */
+/* A loop in the form of NumPy's inner loops, for the operations that have no kernel here. */
 typedef struct {
     void (*loop)(char **, const intptr_t *, const intptr_t *, void *);
     void *data;

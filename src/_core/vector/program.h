@@ -1,5 +1,6 @@
 /* Runs a block program: one pass over the points for each instruction. */
 #include "elementary.h"
+#include "operations.h"
 
 INLINE vd keep_nan(vd a, vd b, vd result) { return choose(UNORDERED(a, b), a + b, result); }
 INLINE vd truth(mask m) { return choose(m, splat(1.0), splat(0.0)); }
@@ -64,6 +65,8 @@ static void run(const bp_instruction *code, size_t length, double *rows, size_t 
         BINARY(OP_LE, keep_nan(a, b, truth(AT_MOST(a, b))))
         BINARY(OP_EQ, keep_nan(a, b, truth(EQUAL(a, b))))
         BINARY(OP_NE, keep_nan(a, b, 1.0 - truth(EQUAL(a, b))))
+        BINARY(OP_FILL, choose(UNORDERED(a, a), b, a))
+        BINARY(OP_UNLESS, choose(EQUAL(b, splat(0.0)), a, splat(NAN)))
         case OP_WHERE: {
             const double *other = OPERAND(step->c);
             LOOP(FETCH(step->a, left), FETCH(step->b, right),
@@ -71,10 +74,13 @@ static void run(const bp_instruction *code, size_t length, double *rows, size_t 
             break;
         }
         default: {
-            const int binary = step->op >= OP_ADD;
+            static const char arities[] = BP_ARITIES;
+            const int arity = arities[step->op];
             const intptr_t size = count, width = sizeof(double);
-            char *places[3] = {(char *)left, binary ? (char *)right : (char *)out, (char *)out};
-            intptr_t strides[3] = {step->a < 0 ? 0 : width, step->b < 0 ? 0 : width, width};
+            char *places[4] = {(char *)left, (char *)right, (char *)OPERAND(step->c)};
+            intptr_t strides[4] = {width * (step->a >= 0), width * (step->b >= 0),
+                                   width * (step->c >= 0)};
+            places[arity] = (char *)out, strides[arity] = width;
             borrowed[step->op].loop(places, &size, strides, borrowed[step->op].data);
         }
         }

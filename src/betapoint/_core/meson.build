@@ -67,17 +67,24 @@ py.extension_module(
 )
 
 configure_file(input: '__init__.py', output: '__init__.py', copy: true)
-foreach name : modules
+foreach name : modules + ['special']
   if fs.exists(core_dir / name + '.pxd')
     configure_file(input: core_dir / name + '.pxd', output: name + '.pxd', copy: true)
   endif
 endforeach
+
+configure_file(input: core_dir / 'outward.pxi', output: 'outward.pxi', copy: true)
+rules = custom_target(
+  output: ['operations.pxd', 'scalar_rules.pxi', 'interval_rules.pxi'], command: generate,
+)
+interpreters = ['tape', 'program', 'newton', 'grid', 'interval', 'branch']
 
 foreach name : modules
   source = custom_target(
     input: fs.copyfile(core_dir / name + '.pyx'),
     output: name + '.c',
     depfile: name + '.c.dep',
+    depends: name in interpreters ? rules : [],
     command: [
       cython, '--shared=betapoint._core._cyutility', '--module-name=betapoint._core.' + name,
       '--depfile', '@INPUT@', '-o', '@OUTPUT@',

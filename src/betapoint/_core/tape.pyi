@@ -3,7 +3,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from betapoint._types import Array
 
-OPERATIONS: dict[str, int]
+UFUNCS: dict[str, str | None]  # by operation, in the order of their codes
 
 def fold(op: int, a: float, b: float, other: float) -> float: ...
 

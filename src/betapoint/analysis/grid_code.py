@@ -14,18 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from betapoint._core.grid import Grid, arrange
-from betapoint._core.tape import OPERATIONS, fold
+from betapoint._core.tape import fold
 from betapoint.analysis.three_point import Rule
 from betapoint.compiler.graph import Graph
+from betapoint.compiler.operations import OPERATIONS
 
 # The middle level comes first, so that moments are summed about a typical value.
 _VISITS = (1, 0, 2)
 # The operations whose chains may be regrouped, each with its direct and its inverse form.
 _CHAINS = {op: pair for pair in (("add", "sub"), ("mul", "div")) for op in pair}
-# Rough times, in additions, of the operations that take longer than one.
-_WORK = dict.fromkeys(("div", "sqrt", "exp", "log", "asin", "acos"), 6.0) | dict.fromkeys(
-    ("log10", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "pow", "atan2", "hypot"), 30.0
-)
 _MOST_CANCELLATION = 1e3  # a regrouped sum may lose three digits that the written order kept
 _MOST_DECADES = 200  # of a regrouped product's factors together: far from overflow in any order
 
@@ -91,7 +88,7 @@ def _probes(graph: Graph, nodes: Sequence[int], rules: Sequence[Rule]) -> list[d
         graph.literals | {k: rule.levels[2 * (k % 3 > 0)] for k, rule in enumerate(rules)},
     ]
     for node in nodes:
-        op, operands = OPERATIONS[graph.ops[node]], graph.operands[node]
+        op, operands = OPERATIONS[graph.ops[node]].code, graph.operands[node]
         a, b, c = (operands * 3)[:3]
         for value in probes:
             value[node] = fold(op, value[a], value[b], value[c])
@@ -119,7 +116,7 @@ def _work_by_mask(
             for operand in graph.operands[node]:
                 mask |= masks[operand]
         masks[node] = mask
-        work[mask] += _WORK.get(graph.ops[node], 1.0)
+        work[mask] += OPERATIONS[graph.ops[node]].cost
     return dict(work)
 
 
@@ -195,7 +192,7 @@ class _Schedule:
         for step in steps:
             op, operands = self._steps[step]
             if fills_row[step]:
-                work += _WORK.get(op, 1.0) / 3 ** wheel[step]
+                work += OPERATIONS[op].cost / 3 ** wheel[step]
                 # A row that a faster step reads must last until it is worked out again.
                 for n in set(operands):
                     if place[n] >= kept and last_use[n] == step and wheel[n] == wheel[step]:
@@ -206,7 +203,7 @@ class _Schedule:
             else:
                 work += 0.05 / 3 ** wheel[step]
             places = [place[n] for n in (step, *operands, operands[0], operands[0])[:4]]
-            lines[fills_row[step]].append(OPERATIONS[op])
+            lines[fills_row[step]].append(OPERATIONS[op].code)
             lines[fills_row[step]].extend(places if fills_row[step] else [~k for k in places])
             counts[fills_row[step]][wheel[step]] += 1
         on_scalars, on_rows = (

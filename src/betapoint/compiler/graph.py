@@ -10,12 +10,13 @@ import numpy as np
 
 from betapoint._core.evaluator import Meter
 from betapoint._core.program import Program, TapeEvaluator
-from betapoint._core.tape import OPERATIONS, Tape, fold
+from betapoint._core.tape import Tape, fold
 from betapoint._types import Array
+from betapoint.compiler.operations import DEFINITIONS, OPERATIONS, expand
 
-# Operations whose value or slope can jump.
-ROUGH = frozenset({"abs", "sign", "floor", "min", "max", "lt", "le", "eq", "ne", "where"})
-_COMMUTATIVE = frozenset({"add", "mul", "eq", "ne", "hypot"})
+# Operations whose value or derivative can jump.
+ROUGH = frozenset(name for name, row in OPERATIONS.items() if row.kinks)
+_COMMUTATIVE = frozenset(name for name, row in OPERATIONS.items() if row.commutative)
 # Up to here, repeated multiplication is faster than pow and within a few ulp of it.
 _LARGEST_EXPANDED_POWER = 16
 
@@ -56,15 +57,15 @@ class Graph:
         return node
 
     def apply(self, op: str, *operands: int) -> int:
-        """The node for an operation of the tape, or for "gt", "ge", "degrees" or "radians"."""
-        if op in ("gt", "ge"):
-            op, operands = "l" + op[1], operands[::-1]
-        elif op in ("degrees", "radians"):
-            op, operands = "mul", (operands[0], self.literal(getattr(math, op)(1)))
+        """The node for one of the OPERATIONS or COMPOSITES."""
+        if op in DEFINITIONS:
+            return self.formula(DEFINITIONS[op][1], dict(zip("ab", operands, strict=False)))
         first, last = self.literals.get(operands[0]), self.literals.get(operands[-1])
         if first is not None and all(node in self.literals for node in operands):
             values = [self.literals[node] for node in operands] + [0.0, 0.0]
-            return self.literal(fold(OPERATIONS[op], *values[:3]))
+            return self.literal(fold(OPERATIONS[op].code, *values[:3]))
+        if op == "where":
+            return self._selection(*operands)
         if first is not None or last is not None or operands[0] == operands[-1]:
             simpler = self._simplified(op, operands, first, last)
             if simpler is not None:
@@ -73,11 +74,39 @@ class Graph:
             operands = operands[::-1]
         return self._node(op, operands)
 
+    def formula(self, text: str, names: Mapping[str, int]) -> int:
+        """The node for a formula of the table of operations."""
+        return expand(text, names, self.apply, self.literal)
+
+    def _selection(self, test: int, yes: int, no: int) -> int:
+        known = self.literals.get(test, math.nan)
+        if not math.isnan(known):
+            return yes if known else no
+        if self.ops[yes] == "where" and self.operands[yes][0] == test:
+            yes = self.operands[yes][1]
+        if self.ops[no] == "where" and self.operands[no][0] == test:
+            no = self.operands[no][2]
+        if yes == no and self._is_filled(test):
+            return yes
+        return self._node("where", (test, yes, no))
+
+    def _is_filled(self, node: int) -> bool:
+        """It is never NaN, because a number stands in."""
+        stand_in = self.operands[node][1] if self.ops[node] == "fill" else node
+        return not math.isnan(self.literals.get(stand_in, math.nan))
+
     def _simplified(
         self, op: str, operands: tuple[int, ...], first: float | None, last: float | None
     ) -> int | None:
         a, b = operands[0], operands[-1]
-        if (op, last) in (("add", 0), ("sub", 0), ("mul", 1), ("div", 1), ("pow", 1)):
+        if (op, last) in (
+            ("add", 0),
+            ("sub", 0),
+            ("mul", 1),
+            ("div", 1),
+            ("pow", 1),
+            ("unless", 0),
+        ):
             return a
         if (op, first) in (("add", 0), ("mul", 1)):
             return b
@@ -87,8 +116,8 @@ class Graph:
             return self.operands[a][0]
         if op == "div" and last and 1e-300 < last < 1e300 and math.frexp(last)[0] == 0.5:
             return self.apply("mul", a, self.literal(1 / last))
-        if op == "where" and first is not None and not math.isnan(first):
-            return operands[1] if first else b
+        if op == "fill" and (a == b or self._is_filled(a)):
+            return a
         if op == "pow" and last == 0.5:
             return self.apply("sqrt", a)
         if op == "pow" and last and last.is_integer() and abs(last) <= _LARGEST_EXPANDED_POWER:
@@ -146,10 +175,16 @@ class Graph:
         code: list[int] = []  # flat, as a list for each step would keep the collector busy
         for node in fixed + moving:
             taken = [slot[operand] for operand in self.operands[node]]
-            code += OPERATIONS[self.ops[node]], slot[node], *(taken + taken[:1] * 2)[:3]
+            code += OPERATIONS[self.ops[node]].code, slot[node], *(taken + taken[:1] * 2)[:3]
         values = [self.literals[node] for node in literals]
         ends = [slot[node] for node in outputs]
         return Tape(len(variables), len(parameters), values, code, len(fixed), ends)
+
+    def program(
+        self, variables: Sequence[int], parameters: Sequence[int], outputs: Sequence[int]
+    ) -> Program:
+        """The fastest code for `outputs`, to be run by a `TapeEvaluator`."""
+        return Program(self.tape(variables, parameters, outputs))
 
 
 class Expression(NamedTuple):
@@ -164,8 +199,8 @@ class Expression(NamedTuple):
 
     def evaluate(self, arguments: Array) -> Array:
         """Its values, given a row for each input."""
-        tape = self.graph.tape(list(self.graph.inputs.values()), [], [self.root])
-        return plain_evaluator(Program(tape)).values(arguments)[0]
+        program = self.graph.program(list(self.graph.inputs.values()), [], [self.root])
+        return plain_evaluator(program).values(arguments)[0]
 
 
 def plain_evaluator(program: Program) -> TapeEvaluator:

@@ -7,17 +7,16 @@ solved by itself.
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Sequence
-from functools import cache, partial, reduce
+from functools import partial, reduce
 
 import numpy as np
 
 from betapoint._core.program import Program
 from betapoint._types import Array
-from betapoint.compiler.formula import parse
-from betapoint.compiler.graph import Expression, Graph
+from betapoint.compiler.graph import Graph
+from betapoint.compiler.operations import OPERATIONS, Choice
 
 Row = dict[int, int]  # the node of each derivative that is not always 0, by state
 
@@ -75,39 +74,8 @@ def step_programs(
     return Program(setup), Program(step.tape(list(leaves.values()), [], ends))
 
 
-# The derivatives of v = op(a, b) by its operands. An operation that is not here has none.
-_SLOPES = {
-    "add": ("1", "1"),
-    "sub": ("1", "-1"),
-    "mul": ("b", "a"),
-    "div": ("1/b", "-v/b"),
-    "neg": ("-1",),
-    "abs": ("sign(a)",),
-    "square": ("2*a",),
-    "sqrt": ("0.5/v",),
-    "exp": ("v",),
-    "log": ("1/a",),
-    "log10": (f"{1 / math.log(10)}/a",),
-    "sin": ("cos(a)",),
-    "cos": ("-sin(a)",),
-    "tan": ("1 + v*v",),
-    "asin": ("1/sqrt((1 - a)*(1 + a))",),
-    "acos": ("-1/sqrt((1 - a)*(1 + a))",),
-    "atan": ("1/(1 + a*a)",),
-    "sinh": ("cosh(a)",),
-    "cosh": ("sinh(a)",),
-    "tanh": ("1/cosh(a)**2",),
-    "pow": ("where(a, b*v/a, 0)", "v*log(a)"),
-    "atan2": ("b/(a*a + b*b)", "-a/(a*a + b*b)"),
-    "hypot": ("a/v", "b/v"),
-    "min": ("v == a", "v != a"),
-    "max": ("v == a", "v != a"),
-}
-
-
-@cache
-def _slope(op: str, operand: int) -> Expression:
-    return parse(_SLOPES[op][operand], "abv")
+# Newton's method needs no exact derivative, and this one of a**b saves a second power.
+_POWER_BY_BASE = "where(a, b*v/a, 0)"
 
 
 def _linearised(
@@ -123,18 +91,22 @@ def _linearised(
             continue
         row: Row = {}
         scale = op("abs", node)
-        if kind == "where":  # a NaN in the branch that is not taken must do no harm
-            test, *branches = operands
+        named = dict(zip("abc", operands, strict=False), v=node)
+        first = OPERATIONS[kind].first
+        if isinstance(first, Choice):
+            test = graph.formula(first.test, named)
+            branches = operands[first.if_true], operands[first.if_false]
             for j in sorted({j for n in branches for j in rows.get(n, ())}):
-                row[j] = op(kind, test, *[rows.get(n, {}).get(j, zero) for n in branches])
-            scale = op("add", scale, op(kind, test, *[scales.get(n, zero) for n in branches]))
-        named = {"a": operands[0], "b": operands[-1], "v": node}
-        for place, operand in enumerate(operands if kind in _SLOPES else ()):
-            if operand in rows:
-                slope = graph.include(_slope(kind, place), named)
-                scale = op("add", scale, op("mul", op("abs", slope), scales[operand]))
-                for j, inner in rows[operand].items():
-                    row[j] = op("add", row.get(j, zero), op("mul", slope, inner))
+                row[j] = op("where", test, *[rows.get(n, {}).get(j, zero) for n in branches])
+            scale = op("add", scale, op("where", test, *[scales.get(n, zero) for n in branches]))
+        else:
+            formulas = (_POWER_BY_BASE, first[1]) if kind == "pow" else first
+            for operand, formula in zip(operands, formulas, strict=True):
+                if operand in rows and formula != "0":
+                    derivative = graph.formula(formula, named)
+                    scale = op("add", scale, op("mul", op("abs", derivative), scales[operand]))
+                    for j, inner in rows[operand].items():
+                        row[j] = op("add", row.get(j, zero), op("mul", derivative, inner))
         rows[node], scales[node] = row, scale
     return [dict(rows[root]) for root in roots], [scales[root] for root in roots]
 

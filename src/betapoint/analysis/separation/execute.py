@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from betapoint._core.program import Program
-from betapoint._core.tape import OPERATIONS, fold
+from betapoint._core.tape import fold
 from betapoint._types import Array
 from betapoint.analysis.separation import algebra
 from betapoint.analysis.separation.algebra import Four
 from betapoint.analysis.separation.plan import MOST_STORED, Held, Join, Leaf, Plan
 from betapoint.analysis.three_point import Rule
 from betapoint.compiler.graph import Expression, Graph, plain_evaluator
+from betapoint.compiler.operations import OPERATIONS
 
 # Mean, std, skewness and kurtosis of a node whose graph has only these axes as inputs.
 Stream = Callable[[Graph, Sequence[Rule], int], Sequence[float]]
@@ -93,7 +94,7 @@ def _at_levels(graph: Graph, root: int, variable: int, levels: Sequence[float]) 
         if node in graph.literals:
             values[node] = [graph.literals[node]] * 3
         elif node != variable:
-            op, taken = OPERATIONS[graph.ops[node]], (graph.operands[node] * 3)[:3]
+            op, taken = OPERATIONS[graph.ops[node]].code, (graph.operands[node] * 3)[:3]
             values[node] = list(map(fold, [op] * 3, *(values[operand] for operand in taken)))
     return values[root]
 
