@@ -54,7 +54,8 @@ int main(void)
     TIME("normals", normals(&generator, rows[1], COUNT))
     TIME("lognormal", exponential(rows[0], rows[1], COUNT, 1, 2, 0.1))
     const bp_cells table = {cells, 128, 8};
-    TIME("table", piecewise(rows[0], rows[1], COUNT, 0, 1, &table, NULL, NULL))
+    const double unbounded[2] = {-INFINITY, INFINITY};
+    TIME("table", piecewise(rows[0], rows[1], COUNT, 0, 1, &table, NULL, unbounded))
     TIME("quantiles", quantiles(rows[0], rows[1], COUNT, NULL))
     /* The clutch's tape, with row 0 for every variable. */
     const double half = 0.5;

@@ -39,7 +39,8 @@ cdef inline Py_ssize_t tile_size(Py_ssize_t variables) noexcept nogil:
 
 
 cdef class PythonEvaluator(Evaluator):
-    pass
+    # Each variable's lower and upper bound, which the steps of differences stay between.
+    cdef public const double[:, ::1] support
 
 
 cdef inline int require(Py_ssize_t given, Py_ssize_t needed) except -1:

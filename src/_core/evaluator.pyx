@@ -113,6 +113,7 @@ cdef class PythonEvaluator(Evaluator):
         self.variables, self.parameters, self.responses = variables, parameters, responses
         self.meter, self.precision, self.exact = meter, precision, exact
         self.capacity = tiles * tile_size(variables)
+        self.support = np.full((variables, 2), (-np.inf, np.inf))
 
     def values(self, x):
         raise NotImplementedError

@@ -20,6 +20,7 @@ cdef struct Standard:
 cdef struct Placed:
     # x = anchor[1] + scale*z. Near a bound, x is measured from that bound, anchor[0] or
     # anchor[2], so that its distance from it keeps relative precision.
+    double inner[2]  # the least and greatest x in a block; first, as vector/maps.h reads them
     const Standard* standard
     double scale
     double anchor[3]
@@ -33,8 +34,11 @@ cdef class Map:
     cpdef prepare_blocks(self)
 
 
+# Set `inner` from the anchors. Needed once, before `placed_row`.
+cdef void placed_prepare(Placed* placed) noexcept nogil
+# These two give an x strictly between the bounds, if there is such a number.
 cdef double placed_value(const Placed* placed, double u, double* slope) noexcept nogil
-cdef double placed_normal(const Placed* placed, double x) noexcept nogil
 # `x` may be `u`.
 cdef void placed_row(const Placed* placed, const double* u, double* x,
                      Py_ssize_t count) noexcept nogil
+cdef double placed_normal(const Placed* placed, double x) noexcept nogil

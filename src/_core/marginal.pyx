@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, NAN, exp, fabs, fmax, isfinite, isnan, log, sinh, cosh, sqrt
+from libc.math cimport (
+    INFINITY, NAN, cosh, exp, fabs, fmax, isfinite, isnan, log, nextafter, sinh, sqrt,
+)
 
 from betapoint._core.cpu cimport BP_CELL_TERMS, Rows, kernels
 from betapoint._core.normal cimport (
@@ -131,11 +133,27 @@ cdef inline Mapped mapped(const Standard* s, double u) noexcept nogil:
     return m if u <= 0 else mirrored(m)
 
 
+cdef inline double next_inside(double bound, double other) noexcept nogil:
+    """What stands for a value that rounds onto a bound, where a model may well have no value."""
+    cdef double inside = nextafter(bound, other)
+    return inside if isfinite(bound) and inside != other else bound
+
+
+cdef void placed_prepare(Placed* placed) noexcept nogil:
+    placed.inner[0] = next_inside(placed.anchor[0], placed.anchor[2])
+    placed.inner[1] = next_inside(placed.anchor[2], placed.anchor[0])
+
+
 cdef double placed_value(const Placed* placed, double u, double* slope) noexcept nogil:
     """x at u; `slope` gets dx/du."""
     cdef Mapped m = mapped(placed.standard, u)
+    cdef double x = placed.anchor[1 + m.side] + placed.scale * m.z
     slope[0] = placed.scale * m.slope
-    return placed.anchor[1 + m.side] + placed.scale * m.z
+    if x <= placed.anchor[0]:
+        return next_inside(placed.anchor[0], placed.anchor[2])
+    if x >= placed.anchor[2]:
+        return next_inside(placed.anchor[2], placed.anchor[0])
+    return x
 
 
 cdef double placed_normal(const Placed* placed, double x) noexcept nogil:
@@ -214,15 +232,17 @@ cdef class Map:
         return self.standard.first
 
     def __call__(self, u):
-        """z and dz/du at each u."""
+        """z and dz/du at each u. This z may round onto a bound: it goes to no model."""
         cdef const double[::1] at = np.ravel(u).astype(float)
         result = np.empty((2, at.shape[0]))
         cdef double[:, ::1] out = result
         cdef const Standard* s = &self.standard
-        cdef Placed placed = Placed(s, 1, [s.lower, 0, s.upper])
+        cdef Mapped m
         cdef Py_ssize_t i
         for i in range(at.shape[0]):
-            out[0, i] = placed_value(&placed, at[i], &out[1, i])
+            m = mapped(s, at[i])
+            out[0, i] = m.z + (s.lower if m.side < 0 else s.upper if m.side > 0 else 0)
+            out[1, i] = m.slope
         return result.reshape(2, *np.shape(u))
 
     cpdef prepare_blocks(self):

@@ -182,7 +182,7 @@ cdef class Chain(PythonEvaluator):
     cdef int gradient(self, const double* x, const double* scale, Py_ssize_t response,
                       double* out) except -1 nogil:
         cdef double* y = self.last + self.work.stride
-        cdef double centre, share, change, largest = 0, nothing = 0
+        cdef double centre, share, moved, change, largest = 0, nothing = 0
         cdef Py_ssize_t i
         self.point(x, y)
         centre = y[response]
@@ -190,8 +190,11 @@ cdef class Chain(PythonEvaluator):
             out[i] = 0
             if self.used[i] and scale[i] != 0 and isfinite(scale[i]):
                 share = min(4 * sqrt(self.precision * max(1.0, fabs(x[i] / scale[i]))), 0.5)
+                moved = x[i] + share * scale[i]
+                if not self.support[i, 0] < moved < self.support[i, 1]:
+                    return PythonEvaluator.gradient(self, x, scale, response, out)
                 self.meter.charge(1)
-                self.inputs[i] = x[i] + share * scale[i]
+                self.inputs[i] = moved
                 self.first.point(self.inputs, self.spare, y)
                 change = y[response] - centre
                 out[i], self.inputs[i] = change / (self.inputs[i] - x[i]), x[i]

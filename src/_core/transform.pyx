@@ -8,7 +8,7 @@ from libc.string cimport memcpy, memset
 
 from betapoint._core.cpu cimport Rows, kernels, padded
 from betapoint._core.evaluator cimport require, tile_size
-from betapoint._core.marginal cimport Map, placed_normal, placed_row, placed_value
+from betapoint._core.marginal cimport Map, placed_normal, placed_prepare, placed_row, placed_value
 
 
 cdef class Transform:
@@ -69,7 +69,10 @@ cdef class Transform:
                 gradient[i] = by_z
 
     cdef int open_block(self) except -1:
+        cdef Py_ssize_t i
         if not self.ready:
+            for i in range(self.size):
+                placed_prepare(self.placed + i)
             for item in self.arguments[0]:
                 (<Map>item[0]).prepare_blocks()
             self.ready = True

@@ -29,14 +29,17 @@ static void affine(const double *u, double *out, size_t count, double offset, do
     EACH_GANG(count, ALL(store(AT(out), offset + scale * load(AT(u)))))
 }
 
+/* For a positive scale. A term that is lost beside the offset gives the next number above it. */
 static void exponential(const double *u, double *out, size_t count, double offset, double scale,
                         double rate)
 {
+    /* Adding just over half a unit of the last place does what nextafter does, without a call. */
+    const vd least = splat(offset + fabs(offset) * 0x1.0000000000001p-53);
     EACH_GANG(count, {
         vd x[n];
         ALL(x[k] = rate * load(AT(u)));
         exp_of(x, n);
-        ALL(store(AT(out), offset + scale * x[k]));
+        ALL(store(AT(out), no_less(offset + scale * x[k], least)));
     })
 }
 
@@ -77,11 +80,13 @@ static __attribute__((noinline, cold)) vd mend_singly(vd x, const double *u, siz
     return x;
 }
 
+/* `map` starts with two doubles, the least and the greatest value that may be given out. */
 static void piecewise(const double *u, double *out, size_t count, double offset, double scale,
                       const bp_cells *table, double (*singly)(const void *, double), const void *map)
 {
     enum { STRETCH = 128 };
     const double density = table->cells / (2 * table->reach), middle = (table->cells + 1) / 2.0;
+    const vd least = splat(((const double *)map)[0]), greatest = splat(((const double *)map)[1]);
     const double *starts[STRETCH] __attribute__((aligned(64)));
     double within[STRETCH] __attribute__((aligned(64)));
     for (size_t done = 0; done < count; done += STRETCH, u += STRETCH, out += STRETCH) {
@@ -104,7 +109,11 @@ static void piecewise(const double *u, double *out, size_t count, double offset,
                 vd cubic = fused(fused(c[3], t, c[2]), square, fused(c[1], t, c[0]));
                 sum = k == BP_CELL_TERMS - 4 ? cubic : fused(sum, square * square, cubic);
             }
-            vd x = offset + scale * sum;
+            store(within + i, sum);
+        }
+        /* A loop of its own, so that the one above stays short enough to overlap its turns. */
+        EACH_VECTOR(i, now) {
+            vd sum = load(within + i), x = no_more(no_less(offset + scale * sum, least), greatest);
             if (__builtin_expect(lanes(UNORDERED(sum, sum)), 0))
                 x = mend_singly(x, u + i, count - done - i, singly, map);
             store(out + i, x);

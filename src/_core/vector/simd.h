@@ -86,6 +86,21 @@ INLINE vd root(vd x) { return (vd){sqrt(x[0]), sqrt(x[1])}; }
 
 #define ALL_LANES ((1u << W) - 1)
 
+/* A NaN in x passes through these. */
+#if W == 8
+INLINE vd no_less(vd x, vd least) { return _mm512_max_pd(least, x); }
+INLINE vd no_more(vd x, vd greatest) { return _mm512_min_pd(greatest, x); }
+#elif W == 4
+INLINE vd no_less(vd x, vd least) { return _mm256_max_pd(least, x); }
+INLINE vd no_more(vd x, vd greatest) { return _mm256_min_pd(greatest, x); }
+#elif defined(__x86_64__)
+INLINE vd no_less(vd x, vd least) { return _mm_max_pd(least, x); }
+INLINE vd no_more(vd x, vd greatest) { return _mm_min_pd(greatest, x); }
+#else
+INLINE vd no_less(vd x, vd least) { return choose(BELOW(x, least), least, x); }
+INLINE vd no_more(vd x, vd greatest) { return choose(BELOW(greatest, x), greatest, x); }
+#endif
+
 INLINE int none_set(vu x)
 {
 #if W == 8

@@ -26,6 +26,7 @@ class Evaluator:
     def hessians(self, x: Array, scale: Array, responses: Sequence[int]) -> Array: ...
 
 class PythonEvaluator(Evaluator):
+    support: Array
     def __init__(
         self,
         variables: int,

@@ -21,8 +21,10 @@ from functools import partial
 from types import TracebackType
 from typing import Any, TypedDict, TypeVar
 
+import numpy as np
+
 from betapoint import checks
-from betapoint._core.evaluator import Evaluator, Meter
+from betapoint._core.evaluator import Evaluator, Meter, PythonEvaluator
 from betapoint._core.records import record
 from betapoint.elements import spread
 from betapoint.errors import BudgetSpentError, ConvergenceError, ProblemError, unknown
@@ -187,8 +189,15 @@ class Run:
             self.meter.limit = whole
 
     def evaluator(self, instance: Instance | None = None) -> Evaluator:
-        parameters = (instance or self.instance).parameters
-        return self.problem._model.evaluator(parameters, self.meter, self.memory, self)
+        instance, model = instance or self.instance, self.problem._model
+        evaluator = model.evaluator(instance.parameters, self.meter, self.memory, self)
+        if isinstance(evaluator, PythonEvaluator) and instance.marginals:
+            # A variable without scatter is differenced only to learn what a new mean would do.
+            evaluator.support = np.array(
+                [(v.lower, v.upper) if v.scale else (-np.inf, np.inf) for v in instance.marginals],
+                dtype=float,
+            )
+        return evaluator
 
     def chunks(
         self,

@@ -140,6 +140,9 @@ def _placed(instance: Instance, layout: Layout, runs: Array) -> Array:
                 f"variables.{instance.space.names[i]}: no equally likely levels in its range have "
                 'its mean and std. Use plan = "latin_hypercube", or list its levels.'
             )
+        # An exponential's lower level is its bound.
+        ends = marginal.lower, marginal.upper
+        x[i] = x[i].clip(*np.nextafter(ends, ends[::-1]))
     return x
 
 
