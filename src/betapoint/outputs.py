@@ -1,7 +1,7 @@
-"""What a call gives at one point, and how a problem learns that some of it is arrays.
+"""What a call gives at one point, and how a problem learns its sizes and its precision.
 
-A costly call is not tried beforehand, so its outputs are taken for numbers. If its first batch
-brings arrays, the problem is built again with their sizes and the method starts afresh. It is
+A costly call is not tried beforehand, so its outputs are taken for numbers in double precision. If
+its first batch shows otherwise, the problem is built again and the method starts afresh. It is
 handed the values of that batch, so no point is run twice.
 """
 
@@ -23,6 +23,12 @@ Items = Sequence[float | list[float]]  # one for each whole name. One NaN may st
 # then by the bytes of its arguments.
 Earlier = dict[str, dict[bytes, Array]]
 EARLIER = "earlier calls"  # their key in `Workers.lasting`
+
+
+class Coarse(list[float | list[float]]):
+    """Items that came in a type with fewer digits than a float, such as float32."""
+
+    precision: float
 
 
 class Call(Protocol):
@@ -47,12 +53,12 @@ class Call(Protocol):
         """Given a row for each input, yield (outputs, points) arrays in order as they finish."""
 
 
-class SizesLearned(Exception):
-    """A call that was taken to give numbers gave arrays. No user sees this."""
+class OutputsLearned(Exception):
+    """A call gave arrays, or fewer digits than it was taken to. No user sees this."""
 
-    def __init__(self, gives: Sizes) -> None:
-        super().__init__(gives)
-        self.gives = gives
+    def __init__(self, gives: Sizes, precision: float = 0.0) -> None:
+        super().__init__(gives, precision)
+        self.gives, self.precision = gives, precision
         self.earlier: Earlier = {}
         # From the run that this ends, for the one that starts afresh.
         self.notes: dict[str, str] = {}
@@ -64,8 +70,15 @@ class SizesLearned(Exception):
         made.update(zip(keys_of(arguments), outputs.T, strict=True))
 
 
+def bytes_of(rows: Array) -> list[bytes]:
+    """Of each column."""
+    if not len(rows):
+        return [b""] * rows.shape[1]
+    return rows.T.copy().view(f"V{8 * len(rows)}").ravel().tolist()
+
+
 def keys_of(arguments: Array) -> list[bytes]:
-    return [point.tobytes() for point in arguments.T + 0.0]  # adding 0 makes -0 into 0
+    return bytes_of(arguments + 0.0)  # adding 0 makes -0 into 0
 
 
 def sizes_in(names: Iterable[str], items: Items) -> dict[str, int | None]:
@@ -96,6 +109,27 @@ def _described(size: int | None) -> str:
     return "one number" if size is None else f"an array of {size}"
 
 
+def is_news(call: Call, items: Items) -> bool:
+    """Whether these show that the call's outputs are not as they were taken to be."""
+    coarse = isinstance(items, Coarse) and items.precision > call.precision
+    return not call.sized and (coarse or list in map(type, items))
+
+
+def learned_from(
+    call: Call, arguments: Array, seen: list[Items], rest: Iterable[Items], workers: Workers
+) -> OutputsLearned:
+    """For a batch of which the last that was `seen` is news. It is finished first."""
+    news = seen[-1]
+    for items in rest:  # they may be running already
+        seen.append(items)
+        workers.finished(1)
+    learned = OutputsLearned(sizes_in(call.gives, news), getattr(news, "precision", 0.0))
+    learned.keep(
+        call.gives, arguments, np.transpose([flattened(learned.gives, one) for one in seen])
+    )
+    return learned
+
+
 def columns(
     call: Call, arguments: Array, found: Iterator[Items], workers: Workers
 ) -> Iterator[Array]:
@@ -103,12 +137,6 @@ def columns(
     seen = []
     for items in found:
         seen.append(items)
-        if not call.sized and list in map(type, items):
-            for later in found:  # they may be running already
-                seen.append(later)
-                workers.finished(1)
-            learned = SizesLearned(sizes_in(call.gives, items))
-            rows = [flattened(learned.gives, one) for one in seen]
-            learned.keep(call.gives, arguments, np.transpose(rows))
-            raise learned
+        if is_news(call, items):
+            raise learned_from(call, arguments, seen, found, workers)
         yield np.array(flattened(call.gives, items))[:, None]

@@ -25,6 +25,10 @@ class HopelessError(BetapointError):
 class Workers(Protocol):
     """What a run lends to the calls that it makes."""
 
+    @property
+    def serial(self) -> bool:
+        """Whether `map` would do all its work on this thread."""
+
     def map(
         self,
         function: Callable[[Any], Any],
@@ -46,6 +50,8 @@ class Workers(Protocol):
 
 class Unattended:
     """Workers on this thread alone, for calls outside a run or whose chunk answers for them."""
+
+    serial = True
 
     def map(
         self,

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +14,13 @@ from betapoint._core.program import Program
 from betapoint._types import Array
 from betapoint.compiler.graph import plain_evaluator
 from betapoint.elements import Sizes
-from betapoint.outputs import EARLIER, Call, Earlier, SizesLearned, keys_of
+from betapoint.outputs import EARLIER, Call, Earlier, OutputsLearned, bytes_of, keys_of
 from betapoint.workers import Workers
 
 IN_BULK = ("vectorized", "native")  # the modes of calls that take many points cheaply
-# A call's outputs, by the number of its stage and the bytes of its arguments. One for each run.
-Memory = dict[tuple[int, bytes], Array]
+# What calls have given: by the number of a stage, and then by the bytes of its arguments. One for
+# each run.
+Memory = dict[Hashable, dict[bytes, Any]]
 
 
 class Stage(NamedTuple):
@@ -71,6 +72,10 @@ class CalledEvaluator(PythonEvaluator):
         return np.vstack([x, fixed])
 
     def _evaluate(self, inputs: Array, remember: bool = True) -> Array:
+        return self._through(inputs, remember)[1]
+
+    def _through(self, inputs: Array, remember: bool = True) -> tuple[Array, Array]:
+        """The inputs of the last tape, which end with the calls' outputs, and the responses."""
         if self._states:
             inputs = np.vstack([inputs, self._states(inputs)])
         count = inputs.shape[1]
@@ -78,34 +83,44 @@ class CalledEvaluator(PythonEvaluator):
         made: list[tuple[Sizes, Array, Array]] = []
         for number, (arguments_of, call) in enumerate(self._stages):
             arguments = arguments_of.values(inputs)
-            outputs = np.full((len(call.outputs), count), np.nan)
-            # A call is not handed what an earlier step could not work out.
-            valid = np.flatnonzero(np.isfinite(arguments).all(axis=0))
-            new = valid
-            if remember:
-                keys = [(number, key) for key in keys_of(arguments[:, valid])]
-                missing = {k: i for k, i in zip(keys, valid, strict=True) if k not in self._memory}
-                new = np.fromiter(missing.values(), dtype=np.intp)
-            first = ~charged[new]
-            self.meter.spend(int(first.sum()))
-            charged[new] = True
             try:
-                outputs[:, new] = self._called(call, arguments[:, new], first)
-            except SizesLearned as learned:
+                outputs = self._outputs(number, arguments, charged, remember)
+            except OutputsLearned as learned:
                 for batch in made:
                     learned.keep(*batch)
                 raise
             made.append((call.gives, arguments, outputs))
-            if remember and keys:
-                self._memory.update(zip(missing, outputs.T[new], strict=True))
-                outputs[:, valid] = np.transpose([self._memory[key] for key in keys])
             inputs = np.vstack([inputs, outputs])
         responses = self._last.values(inputs)
         if remember:
             self.meter.invalid += int((charged & ~np.isfinite(responses).all(axis=0)).sum())
         else:
             self.meter.spend(count - int(charged.sum()))
-        return responses
+        return inputs, responses
+
+    def _outputs(self, number: int, arguments: Array, charged: Array, remember: bool) -> Array:
+        """Of one stage's call. Points that need one are charged, unless they are `charged`."""
+        call = self._stages[number][1]
+        outputs = np.full((len(call.outputs), arguments.shape[1]), np.nan)
+        # A call is not handed what an earlier step could not work out.
+        new = valid = np.flatnonzero(np.isfinite(arguments).all(axis=0))
+        if remember:
+            memory, keys = self._memory.setdefault(number, {}), keys_of(arguments[:, valid])
+            missing = {k: i for k, i in zip(keys, valid.tolist(), strict=True) if k not in memory}
+            new = np.fromiter(missing.values(), dtype=np.intp)
+        first = ~charged[new]
+        self.meter.spend(int(np.count_nonzero(first)))
+        charged[new] = True
+        if len(new) == len(charged):
+            outputs = self._called(call, arguments, first)
+        else:
+            outputs[:, new] = self._called(call, arguments[:, new], first)
+        if remember:
+            memory.update(zip(missing, bytes_of(outputs[:, new]), strict=True))
+            if len(new) < len(keys):
+                kept = np.frombuffer(b"".join(map(memory.__getitem__, keys)))
+                outputs[:, valid] = kept.reshape(len(keys), -1).T
+        return outputs
 
     def _called(self, call: Call, arguments: Array, counted: Array) -> Array:
         """The outputs at these points. Those that are `counted` show as progress."""
@@ -125,10 +140,10 @@ class CalledEvaluator(PythonEvaluator):
         return outputs
 
     def jacobian(self, x: Array, scale: Array) -> Array:
-        return self._forward(x, np.r_[scale, np.zeros(self.parameters)])[:, : self.variables]
+        return self._jacobian(x, np.r_[scale, np.zeros(self.parameters)])[:, : self.variables]
 
     def parameter_jacobian(self, x: Array, scale: Array) -> Array:
-        return self._forward(x, np.r_[np.zeros(self.variables), scale])[:, self.variables :]
+        return self._jacobian(x, np.r_[np.zeros(self.variables), scale])[:, self.variables :]
 
     def _steps(self, centre: Array, scale: Array, root: int, factor: float) -> tuple[Array, Array]:
         """The inputs that matter, and their steps as shares of `scale`.
@@ -141,33 +156,43 @@ class CalledEvaluator(PythonEvaluator):
         noise = self.precision * np.maximum(1, np.abs(centre[active] / scale[active]))
         return active, np.minimum(factor * noise ** (1 / root), 0.5)
 
-    def _moved(self, centre: Array, active: Array, steps: Array) -> tuple[Array, Array]:
-        """The responses with each active input moved in turn, and the steps as rounded."""
+    @staticmethod
+    def _moved(
+        function: Callable[[Array], Array], centre: Array, active: Array, steps: Array
+    ) -> tuple[Array, Array]:
+        """Its values with each active input moved in turn, and the steps as rounded."""
         points = np.repeat(centre[:, None], len(active), axis=1)
         moved = centre[active] + steps
         moved = np.where(moved == centre[active], np.nextafter(moved, steps * np.inf), moved)
         points[active, np.arange(len(active))] = moved
-        return self._evaluate(points), moved - centre[active]
+        return function(points), moved - centre[active]
 
-    def _forward(self, x: Array, scale: Array) -> Array:
-        centre = np.r_[x, self._values]
-        y = self._evaluate(centre[:, None])
+    def _jacobian(self, x: Array, scale: Array) -> Array:
+        """(responses, inputs) derivatives by the inputs that have a scale."""
+        return self._differences(self._evaluate, np.r_[x, self._values], scale)
+
+    def _differences(
+        self, function: Callable[[Array], Array], centre: Array, scale: Array
+    ) -> Array:
+        y = function(centre[:, None])
         active, shares = self._steps(centre, scale, 2, 4)
-        slopes = np.zeros((self.responses, len(centre)))
+        slopes = np.zeros((len(y), len(centre)))
         with np.errstate(all="ignore"):
-            near, steps = self._moved(centre, active, shares * scale[active])
+            near, steps = self._moved(function, centre, active, shares * scale[active])
             slopes[:, active] = (near - y) / steps
             # Where the model gives out, look the other way.
             lost = (~np.isfinite(near) & np.isfinite(y)).any(axis=0)
             if lost.any():
-                near[:, lost], steps[lost] = self._moved(centre, active[lost], -steps[lost])
+                near[:, lost], steps[lost] = self._moved(
+                    function, centre, active[lost], -steps[lost]
+                )
                 slopes[:, active] = (near - y) / steps
             # Where a response is so large that its change drowned in rounding, step further.
             depends = np.abs(near - y).max(axis=1, initial=0)
             drowned = depends < self.precision ** (3 / 4) * np.abs(y[:, 0])
             if (drowned & (depends > 0)).any() or (len(active) and not depends.any()):
                 further = np.minimum(1000, 0.5 / shares)
-                near, steps = self._moved(centre, active, steps * further)
+                near, steps = self._moved(function, centre, active, steps * further)
                 slopes[np.ix_(drowned, active)] = ((near - y) / steps)[drowned]
         return slopes
 
@@ -177,7 +202,9 @@ class CalledEvaluator(PythonEvaluator):
         y = self._evaluate(centre[:, None])
         active, shares = self._steps(x, scale, 4, 8)
         steps = shares * scale[active]
-        both, taken = self._moved(centre, np.r_[active, active], np.r_[steps, -steps])
+        both, taken = self._moved(
+            self._evaluate, centre, np.r_[active, active], np.r_[steps, -steps]
+        )
         with np.errstate(all="ignore"):
             (ahead, behind), (up, down) = np.hsplit((both - y) / taken, 2), np.split(taken, 2)
             bends = 2 * (ahead - behind) / (up - down)

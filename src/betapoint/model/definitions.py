@@ -17,12 +17,13 @@ from betapoint.compiler.formula import mentioned, read_formula
 from betapoint.elements import ArrayExpectedError, Sizes, whole
 from betapoint.errors import ProblemError, located, unknown
 from betapoint.model.black_box import BlackBox
+from betapoint.model.box_call import box_call
 from betapoint.model.compiled import Compiled
 from betapoint.model.fastest import fastest_form
 from betapoint.model.fitted import Fitted
 from betapoint.model.functions import FunctionCall, Key, function_call, names_in
 from betapoint.model.native import is_native, native_call
-from betapoint.outputs import Call
+from betapoint.outputs import Call, OutputsLearned
 from betapoint.solver.call import solver_call, wanted_by
 from betapoint.solver.solver import Solver
 from betapoint.workers import Unattended
@@ -58,19 +59,12 @@ class _Definition:
 
 
 class Definitions:
-    """`inputs` has all the names but the responses'. `probes` gives typical values of those.
-
-    `learned` has the sizes of outputs that calls have shown to be arrays.
-    """
+    """`inputs` has all the names but the responses'. `probes` gives typical values of those."""
 
     def __init__(
-        self,
-        given: Mapping[Key, Any],
-        inputs: Sizes,
-        probes: Callable[[], dict[str, Array]],
-        learned: Sizes,
+        self, given: Mapping[Key, Any], inputs: Sizes, probes: Callable[[], dict[str, Array]]
     ) -> None:
-        self._plain, self._probes, self._learned = inputs, probes, learned
+        self._plain, self._probes = inputs, probes
         self._homes = _homes(given)
         self.sizes = {**elements.sizes_of("responses", self._homes), **inputs}
         self.knots: list[tuple[str, list[str]]] = []  # of each look-up, with its response
@@ -109,8 +103,10 @@ class Definitions:
             if is_native(source):
                 return native_call(name, source, self.sizes, self._plain).inputs
             if isinstance(source, BlackBox) or callable(source):
-                definition.call = function_call(definition.keys, source, self.sizes, self._plain)
-                return definition.call.takes
+                function = source.function if isinstance(source, BlackBox) else source
+                call = function_call(definition.keys, function, self.sizes, self._plain)
+                definition.call = box_call(call, source) if isinstance(source, BlackBox) else call
+                return call.takes
             raise ProblemError(
                 f"a response is a formula in quotes or a function, got {checks.shown(source)}."
             )
@@ -137,11 +133,13 @@ class Definitions:
 
     def _form(self, definition: _Definition) -> Compiled | Call:
         source, name = definition.source, definition.names[0]
+        known: dict[str, Any] = (
+            {"gives": definition.gives, "sized": True} if definition.gives else {}
+        )
         if isinstance(source, Solver):
-            return self._with_sizes(solver_call(source, self.sizes, self._plain), definition)
+            return replace(solver_call(source, self.sizes, self._plain), **known)
         if isinstance(call := definition.call, FunctionCall):
-            call = replace(call, takes={item: self.sizes[item] for item in call.takes})
-            return self._with_sizes(call, definition)
+            return replace(call, takes={item: self.sizes[item] for item in call.takes}, **known)
         with located(f"responses.{whole(name) if definition.gives else name}"):
             if isinstance(source, str):
                 formula = read_formula(source, self.sizes)
@@ -156,17 +154,10 @@ class Definitions:
                 source = Compiled(graph, [root], {name: None}, source.kind)
             for item in source.inputs:
                 if not elements.is_number(item, self.sizes):
-                    known = elements.flat(self.sizes)
-                    raise ProblemError(f"the {kind} uses an {unknown('name', item, known)}")
+                    names = elements.flat(self.sizes)
+                    raise ProblemError(f"the {kind} uses an {unknown('name', item, names)}")
             compiled: Compiled = source
             return compiled
-
-    def _with_sizes(self, call: Any, definition: _Definition) -> Call:
-        known = definition.gives or self._learned
-        if next(iter(call.gives)) in known:
-            call = replace(call, gives={name: known[name] for name in call.gives}, sized=True)
-        sized: Call = call
-        return sized
 
     @cached_property
     def _values(self) -> dict[str, Array]:
@@ -194,7 +185,7 @@ class Definitions:
     def ask(self, names: Collection[str]) -> None:
         """Make the calls behind `names` at one point, if one of them might give arrays.
 
-        One that does raises SizesLearned.
+        One that does raises OutputsLearned.
         """
         behind = self._defining(names)
         for definition in behind:
@@ -233,6 +224,16 @@ class Definitions:
         }
 
 
+def revised(given: Mapping[Any, Any], learned: OutputsLearned) -> dict[Key, Any]:
+    """The responses, with what one of their calls has shown."""
+    keys = [key for key in given if not learned.gives.keys().isdisjoint(names_in([key]))]
+    old = given[keys[0]]
+    source, own = (old.source, old.keys) if isinstance(old, Outputs) else (old, tuple(keys))
+    if isinstance(source, BlackBox) and learned.precision > source.precision:
+        source = replace(source, precision=learned.precision)
+    return {**given, **dict.fromkeys(keys, Outputs(source, own, learned.gives))}
+
+
 def _own_rows(part: Part, rows: Array) -> dict[str, Array]:
     every = dict(zip(part.form.outputs, rows, strict=True))
     return {name: every[name] for name in part.names}
@@ -245,7 +246,7 @@ def _homes(given: Mapping[Key, Any]) -> dict[str, _Definition]:
     for key, item in given.items():
         several = isinstance(key, tuple)
         if several and not (
-            key and (isinstance(item, BlackBox) or callable(item)) and not is_native(item)
+            key and (isinstance(item, BlackBox | Outputs) or callable(item)) and not is_native(item)
         ):
             raise ProblemError(
                 f"responses: a tuple of names is for the outputs of a Python function, got {key} "

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import inspect
 import math
+import sys
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from numbers import Number
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,13 +18,12 @@ from betapoint import checks, elements
 from betapoint._types import Array
 from betapoint.elements import ArrayExpectedError, Sizes
 from betapoint.errors import ProblemError, listing, unknown
-from betapoint.model.black_box import EPSILON, BlackBox
-from betapoint.outputs import Items, columns, flattened, sizes_in
-from betapoint.solver import fingerprint
-from betapoint.solver.ledger import Ledger, Outcome
-from betapoint.solver.solver import version_of
+from betapoint.model.one_by_one import one_by_one
+from betapoint.outputs import Coarse, Items, flattened, sizes_in
+from betapoint.solver.ledger import Outcome
 from betapoint.workers import Workers
 
+EPSILON = sys.float_info.epsilon
 Key = str | tuple[str, ...]  # of `responses`: the name of what a function returns, or of its parts
 
 _fresh = partial(np.array, dtype=float)
@@ -47,8 +46,6 @@ class FunctionCall:
     mode: str = "scalar"
     precision: float = EPSILON
     repeatable: bool = True  # as far as is known, a point always gives the same value
-    journal: Path | None = None
-    version: str | None = None
 
     @cached_property
     def inputs(self) -> tuple[str, ...]:
@@ -64,7 +61,7 @@ class FunctionCall:
         return next(iter(self.gives))
 
     @cached_property
-    def _places(self) -> list[int | slice]:
+    def places(self) -> list[int | slice]:
         """Where each argument lies among the inputs."""
         places: list[int | slice] = []
         start = 0
@@ -85,7 +82,7 @@ class FunctionCall:
         self, values: Any, array: Callable[[Any], Any] = _fresh
     ) -> tuple[list[Any], dict[str, Any]]:
         """The arguments, from a value for each input. `array` makes one from a slice of those."""
-        taken = [array(values[at]) if type(at) is slice else values[at] for at in self._places]
+        taken = [array(values[at]) if type(at) is slice else values[at] for at in self.places]
         split = len(taken) - len(self.keywords)
         return taken[:split], dict(zip(self.keywords, taken[split:], strict=True))
 
@@ -122,12 +119,17 @@ class FunctionCall:
 
     def items(self, returned: Any) -> Items:
         """What the function returned at one point, as floats and lists of floats."""
-        return list(map(self._item, self.gives, self.split(returned)))
+        given = self.split(returned)
+        parts = [value if isinstance(value, float) else as_array(value) for value in given]
+        items = list(map(self._item, self.gives, given, parts))
+        if (precision := max(map(precision_of, parts))) > EPSILON:
+            items = Coarse(items)
+            items.precision = precision
+        return items
 
-    def _item(self, name: str, value: Any) -> float | list[float]:
-        if isinstance(value, float):
-            return float(value)
-        array = as_array(value)
+    def _item(self, name: str, value: Any, array: float | Array) -> float | list[float]:
+        if isinstance(array, float):
+            return float(array)
         single = array.ndim == 0 or (array.size == 1 and self.of_numbers)
         several = isinstance(value, tuple) and name in self.keys and not single
         if (
@@ -151,24 +153,28 @@ class FunctionCall:
             returned = self(values)
         except Exception as error:
             return [math.nan] * len(self.gives), self.reason(error, values)
+        return self.items_at(returned, values), ""
+
+    def items_at(self, returned: Any, values: Sequence[float] | Array) -> Items:
+        """As `items`, with the point in any error."""
         try:
-            return self.items(returned), ""
+            return self.items(returned)
         except ProblemError as error:
-            raise ProblemError(f"{error} That was at {self._point(values)}.") from None
+            raise ProblemError(f"{error} That was at {self.point(values)}.") from None
 
     def reason(self, error: Exception, values: Sequence[float]) -> str:
         """Why a point is invalid. Any other error is a fault, and is raised again."""
         if not isinstance(error, ValueError | ArithmeticError):
-            error.add_note(f"raised by responses.{self.name} at {self._point(values)}")
+            error.add_note(f"raised by responses.{self.name} at {self.point(values)}")
             raise error
-        return f"{error!r} at {self._point(values)}"
+        return f"{error!r} at {self.point(values)}"
 
     def at(self, values: Sequence[float]) -> tuple[list[float], str]:
         """A value for each output at one point, and the reason if the function had none."""
         items, reason = self.outcome(values)
         return flattened(self.gives, items), reason
 
-    def _point(self, values: Sequence[float]) -> str:
+    def point(self, values: Sequence[float] | Array) -> str:
         shown = [
             f"{name}={value:.10g}" for name, value in zip(self.inputs[:12], values, strict=False)
         ]
@@ -177,6 +183,7 @@ class FunctionCall:
     def sized_at(self, probes: Array) -> FunctionCall:
         """With the sizes of its outputs, each from the first of these points where it has one."""
         found: dict[str, int | None] = {}
+        precision = self.precision
         for k, point in enumerate(probes.T.tolist()):
             try:
                 items = self.outcome(point)[0]
@@ -194,10 +201,11 @@ class FunctionCall:
             for (name, size), item in zip(sizes_in(self.gives, items).items(), items, strict=True):
                 if size or np.isfinite(item):
                     found.setdefault(name, size)
+            precision = max(precision, getattr(items, "precision", 0.0))
             if len(found) == len(self.gives):
                 break
         gives = {name: found.get(name) for name in self.gives}
-        return replace(self, gives=gives, sized=len(found) == len(gives))
+        return replace(self, gives=gives, sized=len(found) == len(gives), precision=precision)
 
     def at_once(self, arguments: Array) -> Array | None:
         """(outputs, points) values from one call with arrays, if the function can do that.
@@ -228,38 +236,26 @@ class FunctionCall:
             # Enough pieces for a few workers; few enough that each call is worth making.
             pieces = np.array_split(arguments, -(-arguments.shape[1] // 4096), axis=1)
             for piece, values in zip(pieces, workers.map(self.at_once, pieces), strict=True):
-                yield from self._singly(piece, workers) if values is None else [values]
-        elif self.journal:
-            ledger = workers.lasting(self.outputs, lambda: self._ledger(workers))
-            yield from ledger.evaluate(self, arguments)
+                yield from one_by_one(self, piece, workers) if values is None else [values]
         else:
-            yield from self._singly(arguments, workers)
-
-    def _ledger(self, workers: Workers) -> Ledger:
-        assert self.journal
-        ledger = Ledger(self._numbered, tuple(self.gives), workers)
-        code = fingerprint.of_function(self.function) if self.version is None else None
-        ledger.open(self.journal, {"inputs": self.inputs, "code": code, "version": self.version})
-        return ledger
-
-    def _numbered(self, numbered: tuple[int, Sequence[float]]) -> Outcome:
-        return self.outcome(numbered[1])
-
-    def _singly(self, arguments: Array, workers: Workers) -> Iterator[Array]:
-        def found() -> Iterator[Items]:
-            for items, reason in workers.map(self.outcome, arguments.T.tolist()):
-                if reason:
-                    name = self.name
-                    workers.report(f"raised {name}", f"The function for {name} raised {reason}.")
-                yield items
-
-        return columns(self, arguments, found(), workers)
+            yield from one_by_one(self, arguments, workers)
 
 
-def as_array(value: object) -> Array:
+def precision_of(values: float | Array) -> float:
+    """That of their type, relative to their size."""
+    inexact = isinstance(values, np.ndarray) and values.dtype.kind in "fc"
+    return float(np.finfo(np.asarray(values).dtype).eps) if inexact else EPSILON
+
+
+def as_array(value: Any) -> Array:
     try:
-        if isinstance(value, Number):  # NumPy would keep a Fraction or a Decimal as an object
-            return np.asarray(complex(value))  # type: ignore[call-overload]
+        if hasattr(value, "detach"):  # a tensor of PyTorch, which may be on another device
+            return np.asarray(value.detach().cpu())
+        if isinstance(value, Number) and not isinstance(
+            value, np.generic
+        ):  # NumPy would keep a Fraction or a Decimal as an object
+            number = complex(value)  # type: ignore[call-overload]
+            return np.asarray(number if number.imag else number.real)
         if isinstance(value, np.ma.MaskedArray):
             return np.where(value.mask, np.nan, np.asarray(value))
         return np.asarray(value)
@@ -270,10 +266,9 @@ def as_array(value: object) -> Array:
 
 
 def function_call(
-    keys: Sequence[Key], given: Callable[..., Any] | BlackBox, known: Sizes, plain: Collection[str]
+    keys: Sequence[Key], function: Callable[..., Any], known: Sizes, plain: Collection[str]
 ) -> FunctionCall:
     """Match a function's arguments to `known` names. `**rest` takes the other `plain` ones."""
-    function = given.function if isinstance(given, BlackBox) else given
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
@@ -305,9 +300,4 @@ def function_call(
     if not inputs and any(p.kind is p.VAR_POSITIONAL for p in parameters):
         raise ProblemError("name the function's arguments after its inputs, or take **inputs.")
     takes, gives = {name: known[name] for name in inputs}, dict.fromkeys(names_in(keys))
-    call = FunctionCall(function, tuple(keys), takes, gives, tuple(keywords))
-    if isinstance(given, BlackBox):
-        journal = Path(given.journal) if given.journal else None
-        call = replace(call, journal=journal, version=version_of(given.version, journal))
-        return replace(call, mode="black_box", precision=given.precision)
-    return call
+    return FunctionCall(function, tuple(keys), takes, gives, tuple(keywords))

@@ -12,9 +12,8 @@ from betapoint._core.native import MOST_SCALARS, Chain, Function
 from betapoint._types import Array
 from betapoint.elements import Sizes, expanded
 from betapoint.errors import ProblemError
-from betapoint.model.black_box import EPSILON
 from betapoint.model.called import CalledEvaluator, Stage
-from betapoint.model.functions import function_call
+from betapoint.model.functions import EPSILON, function_call
 from betapoint.workers import Workers
 
 _FORMS = {"double (int, double *)": "array", "double (int, double *, void *)": "array and data"}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NoReturn
 
@@ -18,7 +17,7 @@ from betapoint.elements import ArrayExpectedError, Sizes
 from betapoint.errors import ProblemError, listing, unknown
 from betapoint.frozen import Frozen
 from betapoint.model import nataf
-from betapoint.model.definitions import Definitions, Outputs, Response
+from betapoint.model.definitions import Definitions, Response, revised
 from betapoint.model.design_variable import Design, read_design
 from betapoint.model.distribution import Distribution
 from betapoint.model.equations import Equation, Equations, read_equations, with_states
@@ -30,7 +29,7 @@ from betapoint.model.residuals import read_residuals, with_guesses
 from betapoint.model.responses import Model
 from betapoint.model.space import Instance, Space
 from betapoint.model.variables import read_constants, read_variables
-from betapoint.outputs import SizesLearned
+from betapoint.outputs import OutputsLearned
 from betapoint.solver.call import with_outputs
 from betapoint.solver.solver import Solver
 
@@ -136,9 +135,11 @@ class Problem:
             equations=tuple(implicit.given.values()),
         )
         inputs = self._read_inputs(variables, design, constants, correlation, sizes)
-        learned: dict[str, int | None] = {}
-        while not self._compiled(responses, limits, system, implicit, inputs, learned):
-            pass
+        while True:
+            try:
+                return self._compile(responses, limits, system, implicit, inputs)
+            except OutputsLearned as learned:  # a call had to be asked for its sizes
+                responses = revised(responses, learned)
 
     def _read_inputs(
         self,
@@ -164,29 +165,23 @@ class Problem:
         inputs.update(others)
         return inputs
 
-    def _compiled(
+    def _compile(
         self,
         responses: Mapping[Key, Any],
         limits: object,
         system: object,
         implicit: Equations,
         inputs: Sizes,
-        learned: dict[str, int | None],
-    ) -> bool:
-        """False if a call had to be asked for its sizes first. They are then in `learned`."""
+    ) -> None:
         probes = cache(partial(with_guesses, self._probes, implicit.starts))
+        defined = Definitions(responses, inputs, probes)
         try:
-            defined = Definitions(responses, inputs, probes, learned)
-            try:
-                read = read_limits(limits, elements.sizes_of("", defined.responses))
-                sides = sides_of(read, list(defined.responses))
-                system, cut_sets = read_system(system, sides)
-            except ArrayExpectedError as error:
-                defined.ask(error.names)
-                raise
-        except SizesLearned as found:
-            learned.update(found.gives)
-            return False
+            read = read_limits(limits, elements.sizes_of("", defined.responses))
+            sides = sides_of(read, list(defined.responses))
+            system, cut_sets = read_system(system, sides)
+        except ArrayExpectedError as error:
+            defined.ask(error.names)
+            raise
         parameters = {name: k for k, name in enumerate((*self.design, *self.constants))}
         residuals = read_residuals(implicit, defined.sizes, inputs, probes)
         model = Model(
@@ -217,7 +212,6 @@ class Problem:
             ],
         )
         self._check_knots(self._start.parameters)
-        return True
 
     def _check_knots(self, parameters: Array) -> None:
         for name, places in self._knots:
@@ -231,23 +225,16 @@ class Problem:
         try:
             if self._model.ask:
                 self._model.ask(names)
-        except SizesLearned as found:
-            self._expand(found.gives)
+        except OutputsLearned as learned:
+            self._expand(learned)
 
-    def _expand(self, gives: Sizes) -> None:
-        """Become the problem in which these outputs of a call have these sizes."""
-        for _, call in self._model.stages:
-            if call.gives.keys() == gives.keys() and not call.sized:  # or another thread did it
-                responses = dict(self.responses)
-                source = responses[next(name for name in gives if name in responses)]
-                if isinstance(source, Outputs):
-                    sized = replace(source, gives=gives)
-                else:
-                    sized = Outputs(source, tuple(gives), gives)
-                responses |= {name: sized for name in gives if name in responses}
-                vars(self).update(vars(Problem(**self._given(responses))), _notes=self._notes)
+    def _expand(self, learned: OutputsLearned) -> None:
+        """Become the problem that one of its calls has shown it to be."""
+        if next(iter(learned.gives)) in self._model.unsized:  # or another thread has done it
+            expanded = Problem(**self._given(revised(self.responses, learned)))
+            vars(self).update(vars(expanded), _notes=self._notes)
 
-    def _given(self, responses: Mapping[str, Response]) -> dict[str, Any]:
+    def _given(self, responses: Mapping[Any, Response]) -> dict[str, Any]:
         """The arguments for a problem like this one, but for its responses."""
         given = {name: getattr(self, name) for name in _GIVEN}
         return given | {"responses": responses, "equations": list(self._model.equations.values())}

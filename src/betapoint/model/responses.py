@@ -16,11 +16,12 @@ from betapoint.compiler.formula import read_formula
 from betapoint.compiler.graph import ROUGH, Expression, Graph
 from betapoint.errors import ProblemError, located
 from betapoint.frozen import Frozen
-from betapoint.model.black_box import EPSILON
 from betapoint.model.called import IN_BULK, CalledEvaluator, Memory, Stage
+from betapoint.model.chain_rule import ChainEvaluator, has_gradient
 from betapoint.model.compiled import Compiled
 from betapoint.model.definitions import Definitions, Part
 from betapoint.model.fitted import Fitted
+from betapoint.model.functions import EPSILON
 from betapoint.model.native import NativeEvaluator
 from betapoint.model.states import States
 from betapoint.workers import Unattended, Workers
@@ -175,9 +176,20 @@ class Model:
         if self.compiled:
             return self.factory(parameters)(meter)
         given = self.stages, self.program, self.used, parameters, meter, memory, workers
+        if any(has_gradient(stage.call) for stage in self.stages):
+            return ChainEvaluator(*given, states=self._state_evaluator(parameters))
         if self._states:
             return CalledEvaluator(*given, self._states.solver(self._nominal(parameters)))
         return NativeEvaluator(*given) if self.native else CalledEvaluator(*given)
+
+    def _state_evaluator(self, parameters: Array) -> Evaluator | None:
+        """From all the inputs to the states, with their derivatives."""
+        if not self._states:
+            return None
+        states = [self.nodes[name] for name in self._states.names]
+        inputs = [self.nodes[name] for name in self.variables + self.parameters]
+        own = Program(self.graph.tape(inputs + states, [], states))
+        return self._states.factory(own, self._nominal(parameters))(Meter())
 
     def _reached(self, responses: Collection[str]) -> set[int]:
         """The nodes behind these responses, through calls too."""

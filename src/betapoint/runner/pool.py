@@ -38,6 +38,10 @@ class Pool:
         self._threads, self._executor, self._usual = threads, executor, usual
         self._own: dict[int, Any] = {}
 
+    @property
+    def serial(self) -> bool:
+        return self._executor is None and (self._threads or self._usual or cores()) == 1
+
     def map(
         self,
         function: Callable[[A], B],

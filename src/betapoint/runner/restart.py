@@ -1,4 +1,4 @@
-"""Starts a method afresh when its problem turns out to have arrays. See `betapoint.outputs`."""
+"""Starts a method afresh when a call's outputs are not as assumed. See `betapoint.outputs`."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from betapoint.checks import read_seed
 from betapoint.elements import ArrayExpectedError
 from betapoint.errors import ProblemError
 from betapoint.model.problem import Problem
-from betapoint.outputs import SizesLearned
+from betapoint.outputs import OutputsLearned
 from betapoint.runner.run import AFRESH
 
 M = TypeVar("M", bound=Callable[..., Any])
@@ -30,8 +30,8 @@ def restartable(method: M) -> M:
             model = problem._model
             try:
                 result = method(problem, *more, **options)
-            except SizesLearned as learned:
-                problem._expand(learned.gives)
+            except OutputsLearned as learned:
+                problem._expand(learned)
                 if before := options.get(AFRESH):
                     learned.earlier = before.earlier | learned.earlier
                 options[AFRESH] = learned

@@ -33,7 +33,7 @@ from betapoint.model.called import Memory
 from betapoint.model.fitted import extrapolations
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
-from betapoint.outputs import EARLIER, SizesLearned
+from betapoint.outputs import EARLIER, OutputsLearned
 from betapoint.results import NOTHING, Result
 from betapoint.runner.pool import Pool
 from betapoint.runner.progress import Bar
@@ -120,7 +120,7 @@ class Run:
 
     def _read(self, options: Options) -> None:
         self._dry = _DRY in options
-        if isinstance(before := options.get(AFRESH), SizesLearned):
+        if isinstance(before := options.get(AFRESH), OutputsLearned):
             self._lasting[EARLIER] = before.earlier
             for key, sentence in before.notes.items():
                 self.report(key, sentence)
@@ -156,7 +156,7 @@ class Run:
             self._progress.close()
         if error is None:
             return
-        if isinstance(error, SizesLearned):
+        if isinstance(error, OutputsLearned):
             error.notes |= {key: self.notes[key] for key in self._reported}
             error.watch = self._watch
         if isinstance(error, BudgetSpentError):
@@ -230,8 +230,15 @@ class Run:
         keep: Callable[[int, B], None] | None = None,
         threads: int | None = None,
     ) -> Generator[B, None, None]:
+        return self._workers().map(function, items, keep, threads)
+
+    @property
+    def serial(self) -> bool:
+        return self._workers().serial
+
+    def _workers(self) -> Pool:
         self._pool = self._pool or _pool(self.problem, None, None)
-        return self._pool.map(function, items, keep, threads)
+        return self._pool
 
     def lasting(self, key: Hashable, make: Callable[[], A]) -> A:
         if key not in self._lasting:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,9 @@ from betapoint import checks
 from betapoint._types import Array
 from betapoint.elements import Sizes, expanded, flat, is_number
 from betapoint.errors import ProblemError, listing, unknown
-from betapoint.outputs import Items
 from betapoint.solver import fingerprint
 from betapoint.solver.journal import Point
-from betapoint.solver.ledger import Ledger
+from betapoint.solver.ledger import Ledger, Outcome
 from betapoint.solver.point import PointTask
 from betapoint.solver.solver import Solver
 from betapoint.workers import HopelessError, Workers
@@ -137,10 +136,10 @@ class _Runs(Ledger):
             prefix=f"betapoint-{os.urandom(3).hex()}",
             keep=solver.keep,
         )
-        super().__init__(task, task.outputs, workers)
-        self.threads = solver.workers
+        super().__init__(task.outputs, workers)
+        self._threads = solver.workers
         self._reasons: list[str] = []
-        self._failed = self._good = 0
+        self._started = self._failed = self._good = 0
         self._watched: dict[Path, tuple[object, str]] = {}
         self._unwatched: list[str] = []
         if solver.journal:
@@ -190,7 +189,14 @@ class _Runs(Ledger):
             )
         return sentence
 
-    def _keep(self, point: Point, values: Items) -> None:
+    def _run(self, points: Sequence[Point]) -> Generator[Outcome, None, None]:
+        numbered = enumerate(points, self._started + 1)
+        self._started += len(points)
+        return self._workers.map(
+            self._point, numbered, lambda k, one: self._keep([points[k]], [one]), self._threads
+        )
+
+    def _keep(self, points: Sequence[Point], outcomes: Sequence[Outcome]) -> None:
         for path, (before, content) in self._watched.items():
             try:
                 now = fingerprint.stamp(path)
@@ -203,7 +209,7 @@ class _Runs(Ledger):
                     "again. The points from before the change stay in the journal."
                 )
             self._watched[path] = now, content
-        super()._keep(point, values)
+        super()._keep(points, outcomes)
 
     def _count(self, reason: str) -> None:
         if not reason:

@@ -92,12 +92,14 @@ class Journal:
                     found[point] = json.loads(outputs)
         return found
 
-    def add(self, point: Point, values: Items) -> None:
-        """It is on the disk when this returns."""
-        inputs, outputs = json.dumps(point), json.dumps(values)
+    def add(self, found: Mapping[Point, Items]) -> None:
+        """They are on the disk when this returns."""
+        texts = [(json.dumps(point), json.dumps(items)) for point, items in found.items()]
         with self._open() as base:
-            row = self._model, inputs, outputs, _checksum(inputs, outputs)
-            base.execute("INSERT OR IGNORE INTO points VALUES (?, ?, ?, ?)", row)
+            base.execute("BEGIN IMMEDIATE")
+            rows = [(self._model, *pair, _checksum(*pair)) for pair in texts]
+            base.executemany("INSERT OR IGNORE INTO points VALUES (?, ?, ?, ?)", rows)
+            base.execute("COMMIT")
 
     @contextmanager
     def _open(self, create: bool = False) -> Iterator[Connection]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from betapoint._types import Array
 from betapoint.errors import listing
-from betapoint.outputs import Call, Items, SizesLearned, columns, sizes_in
+from betapoint.outputs import Call, Items, OutputsLearned, columns, sizes_in
 from betapoint.solver.journal import Journal, Point
 from betapoint.workers import Workers
 
@@ -18,21 +19,13 @@ from betapoint.workers import Workers
 Outcome = tuple[Items, str]
 
 
-class Ledger:
-    """A subclass can add to each step. Only the process that runs the method has a ledger."""
+class Ledger(ABC):
+    """A subclass runs the points. Only the process that runs the method has a ledger."""
 
-    threads: int | None = None
-
-    def __init__(
-        self,
-        task: Callable[[tuple[int, Point]], Outcome],
-        outputs: Sequence[str],
-        workers: Workers,
-    ) -> None:
-        """`task` takes a point's number in the run, and the point."""
-        self._task, self._outputs, self._workers = task, outputs, workers
+    def __init__(self, outputs: Sequence[str], workers: Workers) -> None:
+        self._outputs, self._workers = outputs, workers
         self._journal: Journal | None = None
-        self.supplied = self._started = 0
+        self.supplied = 0
 
     def open(self, path: Path, parts: Mapping[str, object]) -> None:
         self._journal = Journal(path, self._outputs, parts)
@@ -44,8 +37,8 @@ class Ledger:
                 "there, and are not used.",
             )
 
-    def note(self, key: str, sentence: str, update: bool = True) -> None:
-        self._workers.report(f"{key} {self._outputs[0]}", sentence, update)
+    def note(self, key: str, sentence: str) -> None:
+        self._workers.report(f"{key} {self._outputs[0]}", sentence, True)
 
     def evaluate(self, call: Call, arguments: Array) -> Iterator[Array]:
         with closing(self._items(call, arguments)) as found:
@@ -57,15 +50,11 @@ class Ledger:
         if self._journal and known:
             sizes = sizes_in(call.gives, next(iter(known.values())))
             if not call.sized and any(sizes.values()):
-                raise SizesLearned(sizes)
+                raise OutputsLearned(sizes)
             self.supplied += sum(point in known for point in points)
             self.note("journal", self._credit(self._journal.path))
         new = [point for point in dict.fromkeys(points) if point not in known]
-        numbered = enumerate(new, self._started + 1)
-        self._started += len(new)
-        outcomes = self._workers.map(
-            self._task, numbered, lambda i, outcome: self._keep(new[i], outcome[0]), self.threads
-        )
+        outcomes = self._run(new)
         try:
             for point in points:
                 if point not in known:
@@ -81,12 +70,20 @@ class Ledger:
             f"point{'s' * (self.supplied != 1)} of those counted as evaluations."
         )
 
-    def _keep(self, point: Point, values: Items) -> None:
-        """As soon as a point is finished. A failure may be an accident, so it is not recorded."""
-        if self._journal and all(np.isfinite(item).all() for item in values):
-            self._journal.add(point, values)
+    def _keep(self, points: Sequence[Point], outcomes: Sequence[Outcome]) -> None:
+        """As soon as they are finished. A failure may be an accident, so it is not recorded."""
+        found = {
+            point: items
+            for point, (items, _) in zip(points, outcomes, strict=True)
+            if np.isfinite(np.hstack(items)).all()
+        }
+        if self._journal and found:
+            self._journal.add(found)
 
+    @abstractmethod
+    def _run(self, points: Sequence[Point]) -> Generator[Outcome, None, None]:
+        """The outcomes in order. It hands each to `_keep`."""
+
+    @abstractmethod
     def _count(self, reason: str) -> None:
         """For each point that was run, in the method's order."""
-        if reason:
-            self.note("raised", f"The function for {self._outputs[0]} raised {reason}.", False)

@@ -13,7 +13,7 @@ from betapoint import checks
 from betapoint._types import Array
 from betapoint.compiler.graph import Graph
 from betapoint.errors import ProblemError
-from betapoint.model.black_box import EPSILON
+from betapoint.model.functions import EPSILON
 from betapoint.surrogate.base import Points, Surrogate
 from betapoint.surrogate.runs import numbers, read_points
 

@@ -11,7 +11,7 @@ import numpy as np
 from betapoint._types import Array
 from betapoint.compiler.graph import Graph
 from betapoint.errors import ProblemError
-from betapoint.model.black_box import EPSILON
+from betapoint.model.functions import EPSILON
 from betapoint.surrogate.base import Surrogate
 from betapoint.surrogate.runs import numbers
 
