@@ -13,11 +13,10 @@ from libc.string cimport memcmp, memset
 from betapoint._core.cpu cimport Rows
 from betapoint._core.evaluator cimport Evaluator, Meter, first, require, tile_size
 from betapoint._core.newton cimport Newton, copy, steepening, tolerance
-from betapoint._core.program cimport Program, TapeEvaluator
+from betapoint._core.program cimport MOST_POINTS, Program, TapeEvaluator
 from betapoint._core.tape cimport Tape
 
 cdef enum:
-    MOST_POINTS = 256  # the largest tile
     MOST_STEPS = 12
 
 cdef enum Fate:
@@ -41,9 +40,9 @@ cdef class StateEvaluator(Evaluator):
                  const double[::1] parameters, double precision, Meter meter):
         self.newton, self.size = Newton(residuals, anchor), residuals.variables
         self.outer, self.meter = TapeEvaluator(outer, parameters, Meter()), meter
-        self.variables, self.parameters = outer.tape.variables - self.size, outer.tape.parameters
+        self.variables, self.parameters = self.outer.variables - self.size, self.outer.parameters
         require(residuals.parameters, self.variables + self.parameters)
-        self.responses, self.capacity = outer.tape.responses, tile_size(self.variables)
+        self.responses, self.capacity = self.outer.responses, tile_size(self.variables)
         self.exact, self.precision = True, max(precision, tolerance())
         self.tile = self.outer.capacity
         if steps is not None:
@@ -259,13 +258,13 @@ cdef class StateEvaluator(Evaluator):
         cdef const Py_ssize_t[::1] wanted = np.arange(self.responses)[list(responses)]
         result = np.empty((len(wanted), self.variables, self.variables))
         cdef double[:, :, ::1] out = result
+        self.visit(first(x))
         cdef Tape residuals = self.newton.tape
         cdef Rows inner = Rows(3, residuals.slots), outer = Rows(2, self.outer.tape.slots)
         cdef double* adjoint = row(inner, 2)
         cdef double* direct = row(outer, 1)
         cdef double* held = row(inner, 1)
         cdef Py_ssize_t n = self.size, m = self.variables, i, j, k, s
-        self.visit(first(x))
         with nogil:
             for j in range(wanted.shape[0]):
                 self.find_multipliers(wanted[j])

@@ -1,5 +1,7 @@
 """Runs a tape on blocks of points, and offers it to the methods as an evaluator."""
 
+import threading
+
 import numpy as np
 
 cimport numpy as cnp
@@ -53,16 +55,21 @@ cdef const Borrowed* borrowed() noexcept nogil:
 
 
 cdef class Program:
-    """Gives each value a row, and hands the row on after the value's last use."""
+    """Gives each value a row, and hands the row on after the value's last use.
 
-    def __init__(self, Tape tape):
+    With `careful`, the tape has one more output, which is positive at the points where the others
+    can be trusted. `careful()` makes a tape for the rest.
+    """
+
+    def __init__(self, Tape tape, careful=None):
         cdef Py_ssize_t n = tape.variables, k, j, slot, spare_from = n + tape.responses
         cdef int[::1] place = ~np.arange(tape.slots, dtype=np.intc)
         cdef int[::1] last_use = np.zeros(tape.slots, dtype=np.intc)
         cdef int[:, ::1] code = np.empty((tape.length + tape.responses, 5), dtype=np.intc)
         cdef Instruction step
         cdef list unused = []
-        self.tape, self.row_count, self.length = tape, spare_from, 0
+        self.quick, self.row_count, self.length = tape, spare_from, 0
+        self.make_careful, self.lock = careful, careful and threading.Lock()
         for slot in range(n):
             place[slot] = slot
         for k in range(tape.fixed, tape.length):
@@ -96,12 +103,25 @@ cdef class Program:
         self.code = <const Instruction*>&code[0, 0]
 
     def __reduce__(self):
-        return Program, (self.tape,)
+        return Program, (self.quick, self.make_careful)
+
+    cdef Program careful(self):
+        if self.make_careful is None:
+            return self
+        with self.lock:
+            if self.made is None:
+                self.made = Program(self.make_careful())
+        return self.made
+
+    @property
+    def tape(self):
+        """Code that is right at every point."""
+        return self.careful().quick
 
 
 cdef class TapeEvaluator(Evaluator):
     def __init__(self, Program program, parameters, Meter meter, double precision=DBL_EPSILON):
-        cdef Tape tape = program.tape
+        cdef Tape tape = program.quick
         # Not a memoryview, which takes longer to make than all the rest.
         cdef cnp.ndarray given = cnp.PyArray_FROM_OTF(
             parameters, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY
@@ -109,17 +129,33 @@ cdef class TapeEvaluator(Evaluator):
         require(cnp.PyArray_SIZE(given), tape.parameters)
         self.program, self.tape, self.meter = program, tape, meter
         self.variables, self.parameters = tape.variables, tape.parameters
-        self.responses, self.capacity = tape.responses, tile_size(tape.variables)
+        self.checked = program.make_careful is not None
+        self.responses, self.capacity = tape.responses - self.checked, tile_size(tape.variables)
         self.exact, self.precision = True, precision
         self.work = Rows(2, tape.slots)
-        self.slot, self.adjoint = self.work.data, self.work.data + self.work.stride
         self.bind(<const double*>cnp.PyArray_DATA(given))
 
     cdef void bind(self, const double* parameters) noexcept nogil:
+        self.read_from(self)
         if self.parameters:
             memcpy(self.slot + self.variables, parameters, self.parameters * sizeof(double))
         self.tape.prepare(self.slot)
         self.visited = False
+        if self.second is not None:
+            self.second.bind(parameters)
+
+    cdef void read_from(self, TapeEvaluator source) noexcept nogil:
+        if <void*>self.tape != <void*>source.program.quick:
+            with gil:
+                self.tape = source.program.quick
+        self.slot, self.adjoint = source.work.data, source.work.data + source.work.stride
+
+    cdef int open_second(self) except -1 nogil:
+        if self.second is None:
+            with gil:
+                given = [self.work.data[self.variables + i] for i in range(self.parameters)]
+                self.second = TapeEvaluator(self.program.careful(), given, Meter())
+        return 0
 
     cdef int open_block(self) except -1:
         if self.rows is None:
@@ -129,7 +165,31 @@ cdef class TapeEvaluator(Evaluator):
     cdef int block(self, Py_ssize_t count) except -1 nogil:
         self.meter.charge(count)
         cpu.kernels().run(self.program.code, self.program.length, self.rows.data,
-                          self.rows.stride, self.slot, count, loops)
+                          self.rows.stride, self.work.data, count, loops)
+        return self.redo_doubtful(count) if self.checked else 0
+
+    cdef int redo_doubtful(self, Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t n = self.variables, stride = self.rows.stride, found = 0, i, k
+        cdef const double* margin = self.rows.data + (n + self.responses) * stride
+        cdef int[MOST_POINTS] points
+        for k in range(count):
+            if not margin[k] > 0:
+                points[found] = k
+                found += 1
+        if found == 0:
+            return 0
+        self.open_second()
+        if self.second.rows is None:
+            with gil:
+                self.second.open_block()
+        cdef double* gathered = self.second.rows.data
+        for i in range(n):
+            for k in range(found):
+                gathered[i * stride + k] = self.rows.data[i * stride + points[k]]
+        self.second.block(found)
+        for i in range(n, n + self.responses):
+            for k in range(found):
+                self.rows.data[i * stride + points[k]] = gathered[i * stride + k]
         return 0
 
     cdef int visit(self, const double* x) except -1 nogil:
@@ -137,9 +197,16 @@ cdef class TapeEvaluator(Evaluator):
         if self.visited and (size == 0 or memcmp(self.slot, x, size) == 0):
             return 0
         self.meter.charge(1)
+        self.visited = False
+        if self.checked:
+            self.read_from(self)
         if size:
             memcpy(self.slot, x, size)
         self.tape.forward(self.slot)
+        if self.checked and not self.slot[self.tape.output[self.responses]] > 0:
+            self.open_second()
+            self.second.visit(x)
+            self.read_from(self.second)
         self.visited = True
         for j in range(self.responses):
             if not isfinite(self.slot[self.tape.output[j]]):
@@ -200,10 +267,10 @@ cdef class TapeEvaluator(Evaluator):
         cdef const Py_ssize_t[::1] wanted = np.arange(self.responses)[list(responses)]
         result = np.empty((len(wanted), self.variables, self.variables))
         cdef double[:, :, ::1] out = result
+        self.visit(first(x))
         cdef Rows work = Rows(2, self.tape.slots)
         cdef double* product = work.data + work.stride
         cdef Py_ssize_t i, j
-        self.visit(first(x))
         with nogil:
             for j in range(wanted.shape[0]):
                 self.tape.reverse(self.slot, wanted[j], self.adjoint)

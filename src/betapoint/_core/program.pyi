@@ -1,12 +1,16 @@
+from collections.abc import Callable
+
 from betapoint._core.evaluator import Evaluator, Meter
 from betapoint._core.tape import Tape
 from betapoint._types import Array
 
 class Program:
-    tape: Tape
+    quick: Tape
     row_count: int
     length: int
-    def __init__(self, tape: Tape) -> None: ...
+    def __init__(self, tape: Tape, careful: Callable[[], Tape] | None = ...) -> None: ...
+    @property
+    def tape(self) -> Tape: ...
 
 class TapeEvaluator(Evaluator):
     program: Program

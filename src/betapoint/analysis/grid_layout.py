@@ -50,7 +50,8 @@ class Layout:
         self.mapped = [i for group in curved for i in group.members]
         self.transform = self.parts = None
         # With a transform the model's own evaluator runs. One block repays no code of its own.
-        if curved or not model.explicit or len(self.axes) <= INNER:
+        # Only the evaluator can go back to a point at which a solve's pivots were not sound.
+        if curved or not model.explicit or model.graph.macros or len(self.axes) <= INNER:
             self.transform = three_point.transform_for(instance, curved)
         self._graph, self._roots = self.inputs()
         self._codes: dict[int, Code] = {}

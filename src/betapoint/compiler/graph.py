@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Container, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +28,8 @@ class Graph:
 
     So every pass is a plain loop, however deep a formula is. Equal expressions get one node,
     and operations on literals are done at once. No rewrite hides a NaN or reorders a sum.
+
+    A *macro* is a node that stands for many operations: a part of a linear solve (linear.py).
     """
 
     def __init__(self) -> None:
@@ -33,11 +37,18 @@ class Graph:
         self.operands: list[tuple[int, ...]] = []
         self.inputs: dict[str, int] = {}
         self.literals: dict[int, float] = {}
+        self.macros: dict[int, tuple[Any, int]] = {}  # each one's detail, and its operations
         self._known: dict[object, int] = {}
+        self._in_macros = 0
+
+    @property
+    def size(self) -> int:
+        """About the operations of a tape for all its nodes."""
+        return len(self.ops) + self._in_macros
 
     def copy(self) -> Graph:
         other = Graph()
-        vars(other).update({name: part.copy() for name, part in vars(self).items()})
+        vars(other).update({name: copy.copy(part) for name, part in vars(self).items()})
         return other
 
     def _node(self, op: str, operands: tuple[int, ...], name: str = "") -> int:
@@ -55,6 +66,19 @@ class Graph:
         node = self._node("literal", (), value.hex())
         self.literals[node] = value
         return node
+
+    def macro(self, op: str, operands: tuple[int, ...], detail: Hashable, work: int) -> int:
+        node = self._known.setdefault((op, operands, detail), len(self.ops))
+        if node == len(self.ops):
+            self.ops.append(op)
+            self.operands.append(operands)
+            self.macros[node] = detail, work
+            self._in_macros += work
+        return node
+
+    def has(self, op: str, operands: tuple[int, ...], detail: Hashable) -> bool:
+        """Whether there is such a macro already."""
+        return (op, operands, detail) in self._known
 
     def apply(self, op: str, *operands: int) -> int:
         """The node for one of the OPERATIONS or COMPOSITES."""
@@ -148,7 +172,11 @@ class Graph:
             if node in source.literals:
                 here[node] = self.literal(source.literals[node])
             elif node not in here:
-                here[node] = self.apply(source.ops[node], *[here[n] for n in source.operands[node]])
+                op, operands = source.ops[node], [here[n] for n in source.operands[node]]
+                if node in source.macros:
+                    here[node] = self.macro(op, tuple(operands), *source.macros[node])
+                else:
+                    here[node] = self.apply(op, *operands)
         return [here[node] for node in roots]
 
     def include(self, expression: Expression, nodes: Mapping[str, int]) -> int:
@@ -156,10 +184,27 @@ class Graph:
         leaves = {node: nodes[name] for name, node in expression.graph.inputs.items()}
         return self.take(expression.graph, [expression.root], leaves)[0]
 
+    def written_out(
+        self, roots: Sequence[int], quick: bool = False
+    ) -> tuple[Graph, list[int], int]:
+        """A copy with operations in place of the macros behind `roots`, its own roots, and the
+        node that is positive where `quick` code is sound. Other nodes keep their numbers."""
+        from betapoint.compiler.linear import write_out  # few models need it
+
+        graph = self.copy()
+        return graph, *write_out(graph, roots, quick)
+
     def tape(
         self, variables: Sequence[int], parameters: Sequence[int], outputs: Sequence[int]
     ) -> Tape:
-        """Code for `outputs`, with all that depends on no variable moved to the front."""
+        """Code for `outputs` that is right at every point."""
+        graph, outputs, _ = self.written_out(outputs) if self.macros else (self, outputs, 0)
+        return graph._tape(variables, parameters, outputs)
+
+    def _tape(
+        self, variables: Sequence[int], parameters: Sequence[int], outputs: Sequence[int]
+    ) -> Tape:
+        """All that depends on no variable is moved to the front."""
         varying = set(variables)
         literals, fixed, moving = [], [], []
         for node in self.reached(outputs):
@@ -184,7 +229,13 @@ class Graph:
         self, variables: Sequence[int], parameters: Sequence[int], outputs: Sequence[int]
     ) -> Program:
         """The fastest code for `outputs`, to be run by a `TapeEvaluator`."""
-        return Program(self.tape(variables, parameters, outputs))
+        if not self.macros:
+            return Program(self._tape(variables, parameters, outputs))
+        graph, roots, margin = self.written_out(outputs, quick=True)
+        if graph.literals.get(margin, 0.0) > 0:
+            return Program(graph._tape(variables, parameters, roots))
+        careful = partial(self.tape, list(variables), list(parameters), list(outputs))
+        return Program(graph._tape(variables, parameters, [*roots, margin]), careful)
 
 
 class Expression(NamedTuple):

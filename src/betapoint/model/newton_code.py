@@ -7,21 +7,22 @@ solved by itself.
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import partial, reduce
 
-import numpy as np
-
 from betapoint._core.program import Program
 from betapoint._types import Array
+from betapoint.compiler.elimination import StaticFactors, product
 from betapoint.compiler.graph import Graph
 from betapoint.compiler.operations import OPERATIONS, Choice
+from betapoint.compiler.pivots import TooLargeError, choose_pivots
 
 Row = dict[int, int]  # the node of each derivative that is not always 0, by state
 
 # Beyond this many nodes, writing the code takes longer than it is likely to save.
 _MOST_NODES = 100_000
+# Of a pivot to the largest entry in its column. It can be low, as the next step mends an error.
+_THRESHOLD = 0.01
 
 
 def step_programs(
@@ -39,15 +40,19 @@ def step_programs(
     largest residual by those and then by the weights, the sign of the Jacobian's determinant, and
     the largest weighted entry of the Jacobian times the last step.
     """
+    if source.macros:
+        source, residuals, _ = source.written_out(residuals)
     graph = Graph()
     nodes = {name: graph.input(name) for name in (*variables, *parameters, *states)}
     z = [nodes[name] for name in states]
     last, weights = ([graph.input(f"{kind} {i}") for i in z] for kind in ("step", "weight"))
     roots = graph.take(source, residuals, {source.inputs[k]: v for k, v in nodes.items()})
+    if graph.size > _MOST_NODES:
+        return None
     rows, scales = _linearised(graph, z, roots)
     op = graph.apply
     rises = [reduce(partial(op, "add"), [op("mul", row[j], last[j]) for j in row]) for row in rows]
-    solved = _eliminate(graph, rows, list(roots), scaled_jacobian.copy())
+    solved = _eliminate(graph, rows, roots, scaled_jacobian)
     if solved is None:
         return None
     one, tiny = graph.literal(1.0), graph.literal(1e-300)
@@ -112,44 +117,17 @@ def _linearised(
 
 
 def _eliminate(
-    graph: Graph, rows: list[Row], right: list[int], values: Array
+    graph: Graph, rows: list[Row], right: Sequence[int], values: Array
 ) -> tuple[list[int], int] | None:
-    """The solution of the linear equations, and the sign of their determinant.
-
-    Of the pivots that are large enough in `values`, each is the one that fills in the fewest
-    entries (Markowitz 1957).
-    """
-    op, zero = graph.apply, graph.literal(0.0)
-    left, pivots = list(range(len(rows))), []
-    while left:
-        counts = Counter(j for i in left for j in rows[i])
-        sizes = np.abs(values)
-        enough = 0.01 * sizes[left].max(axis=0)
-        choices = [
-            ((len(rows[i]) - 1) * (counts[j] - 1), i, j)
-            for i in left
-            for j in rows[i]
-            if sizes[i, j] > (enough[j] if len(rows[i]) > 1 else 0)
-        ]
-        if not choices or len(graph.ops) > _MOST_NODES:
-            return None
-        _, i, j = min(choices)
-        left.remove(i)
-        pivot = rows[i].pop(j)
-        inverse = op("div", graph.literal(1.0), pivot)
-        pivots.append((i, j, pivot, inverse))
-        for other in (k for k in left if j in rows[k]):
-            multiple = op("mul", rows[other].pop(j), inverse)
-            for k, entry in rows[i].items():
-                rows[other][k] = op("sub", rows[other].get(k, zero), op("mul", multiple, entry))
-            right[other] = op("sub", right[other], op("mul", multiple, right[i]))
-            values[other] -= values[other, j] / values[i, j] * values[i]
-    solution, places = [zero] * len(rows), np.zeros_like(values)
-    for i, j, _, inverse in reversed(pivots):
-        for k, entry in rows[i].items():
-            right[i] = op("sub", right[i], op("mul", entry, solution[k]))
-        solution[j], places[i, j] = op("mul", right[i], inverse), 1
-    sign = graph.literal(float(np.linalg.slogdet(places)[0]))
-    for _, _, pivot, _ in pivots:
-        sign = op("mul", sign, op("sign", pivot))
-    return solution, sign
+    """The solution of the linear equations, and the sign of their determinant."""
+    matrix = {(i, j): node for i, row in enumerate(rows) for j, node in row.items()}
+    nominal = {place: float(values[place]) for place in matrix}
+    try:
+        pivots = choose_pivots(len(rows), nominal, _THRESHOLD, _MOST_NODES - len(graph.ops))
+    except TooLargeError:
+        return None
+    if pivots is None:
+        return None
+    factors = StaticFactors(graph, matrix, pivots)
+    signs = [graph.apply("sign", step.pivot) for step in factors.steps]
+    return factors.solve(right), product(graph, signs, factors.sign)

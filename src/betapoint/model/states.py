@@ -37,9 +37,9 @@ class States:
         self.names, self._places = list(starts), list(residuals)
         self._roots = list(residuals.values())
         leaves, states = ([graph.inputs[name] for name in names] for names in (inputs, starts))
-        self._starts = Program(graph.tape(leaves, [], list(starts.values())))
+        self._starts = graph.program(leaves, [], list(starts.values()))
         self._tape = graph.tape(states, leaves, self._roots)
-        self._own = Program(graph.tape([*leaves, *states], [], states))
+        self._own = graph.program([*leaves, *states], [], states)
         self._start = plain_evaluator(self._starts).value(nominal)
         for name, value in zip(starts, self._start, strict=True):
             if not np.isfinite(value):

@@ -20,6 +20,8 @@ _SIGNS = (1.0, -1.0)  # of the response, for its least and its greatest value
 _WORK = 6_000_000  # steps of the tape for one extreme: a fraction of a second
 _CERTIFIED = 1e-6  # the widest gap between a value and its bound, as a share of either or the range
 _MOST_DOUBTS = 32  # operations of one response whose domains are checked
+# Intervals widen at each step of an elimination, so bounds close only through a small one.
+_MOST_WITH_SOLVES = 2000
 
 
 class Extremes:
@@ -41,7 +43,8 @@ class Extremes:
 
     def search(self) -> None:
         self.nominal = self._visit(self._box.nominal[:, None])[:, 0]
-        if self._run.problem._model.explicit:
+        model = self._run.problem._model
+        if model.explicit and not (model.graph.macros and model.graph.size > _MOST_WITH_SOLVES):
             for j in range(len(self.best)):
                 self._branch(j)
         unproved = [(j, side) for j, side in np.argwhere(~self.certified())]
