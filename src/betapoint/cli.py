@@ -24,8 +24,7 @@ from betapoint.report import summaries
 from betapoint.report.outputs import Outputs
 from betapoint.report.terminal import Terminal, harmless
 from betapoint.results import Result
-from betapoint.solver.call import resolved
-from betapoint.solver.solver import Solver
+from betapoint.solver.call import SolverCall, resolved
 from betapoint.study.file import Study, read_study
 from betapoint.study.runs import PlannedRun, plan
 
@@ -229,8 +228,8 @@ def _check(arguments: argparse.Namespace) -> int:
     for table in summaries.inputs(problem):
         terminal.table(table)
     terminal.heading("\n".join(map(summaries.heading, runs)), "")
-    for solver in {id(r): r for r in problem.responses.values() if isinstance(r, Solver)}.values():
-        command = resolved(solver)
+    for call in (call for _, call in problem._model.stages if isinstance(call, SolverCall)):
+        command = resolved(call.solver)
         terminal.heading(f"Running this study runs the program: {shlex.join(command)}", "")
         if not shutil.which(command[0]) and "{input}" not in command[0]:
             terminal.warning(f'This machine has no program "{command[0]}" that can be run.')

@@ -50,9 +50,9 @@ def is_number(name: object, sizes: Sizes) -> bool:
     return index is None if size is None else index is not None and index < size
 
 
-def expanded(names: Iterable[str], sizes: Sizes) -> list[str]:
+def expanded(names: Iterable[Any], sizes: Sizes) -> list[str]:
     """The names, with its elements in place of each array."""
-    return [item for name in names for item in names_of(name, sizes.get(name))]
+    return [item for name in names for item in names_of(name, sizes.get(str(name)))]
 
 
 def whole(name: str) -> str:
@@ -115,10 +115,11 @@ def picked(given: Mapping[str, Any], index: int) -> dict[str, Any]:
     return {key: value[index] if type(value) is tuple else value for key, value in given.items()}
 
 
-def spread(place: str, given: object, sizes: Sizes) -> dict[str, Any]:
+def spread(place: str, given: object, sizes: Sizes, lists: bool = False) -> dict[str, Any]:
     """A table by name, with each array's entry handed to its elements.
 
-    That entry is a list, or one value for all. An element's own entry comes before it.
+    That entry is a list, or one value for all. An element's own entry comes before it. With
+    `lists`, one value may itself be a list, and it takes a list of lists to differ.
     """
     table, found = checks.table(place, given), {}
     for name, value in table.items():
@@ -126,7 +127,8 @@ def spread(place: str, given: object, sizes: Sizes) -> dict[str, Any]:
         if size is None:
             found[name] = value
             continue
-        values = listed(f"{place}.{name}", value) if checks.is_many(value) else (value,) * size
+        each = checks.is_many(value) and (not lists or any(map(checks.is_many, value)))
+        values = listed(f"{place}.{name}", value) if each else (value,) * size
         if len(values) != size:
             raise ProblemError(f"{place}.{name} needs {size} values, got {len(values)}.")
         for item, one in zip(names_of(name, size), values, strict=True):

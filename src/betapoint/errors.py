@@ -42,6 +42,8 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     from difflib import get_close_matches
 
     choices = list(known)
+    if f"{name}[0]" in choices:
+        return f'"{name}" is an array. Name one of its elements, as "{name}[0]".'
     folded = {choice.casefold(): choice for choice in choices}
     nearest = get_close_matches(str(name).casefold(), folded, n=1)
     sentence = f'unknown {kind} "{name}".'

@@ -11,7 +11,7 @@ import numpy as np
 
 from betapoint._core import normal
 from betapoint.frozen import Frozen
-from betapoint.tables import Table, as_html, as_text, cell, table
+from betapoint.tables import MOST_ROWS, Table, as_html, as_text, cell, some_of, table
 
 NOTHING: Frozen[Any, Any] = Frozen()
 
@@ -140,12 +140,15 @@ class Result(Record):
 
     def _tables(self) -> list[Table]:
         """What there is to show. A subclass adds its own."""
+        limits = list(self.limits.items())
+        if len(limits) > MOST_ROWS:  # so that those which are cut off matter least
+            limits.sort(key=lambda pair: math.inf if pair[1].beta is None else pair[1].beta)
         found = [
             table("Design", ("variable", "value"), (self.design or {}).items()),
             table(
                 "Limits",
                 ("limit", "pf", "95% interval", "beta", "sigma level"),
-                [(k, v.pf, v.pf_interval, v.beta, v.sigma_level) for k, v in self.limits.items()],
+                [(k, v.pf, v.pf_interval, v.beta, v.sigma_level) for k, v in limits],
             ),
             table(
                 "Responses",
@@ -170,7 +173,7 @@ class Result(Record):
     def _sections(self) -> list[str | Table]:
         """The whole result for display: lines and tables in order, without the warnings."""
         sections: list[str | Table] = [self._headline()]
-        sections += [shown for shown in self._tables() if shown.rows]
+        sections += some_of(self._tables())
         if self.check:
             sections.append(f"Check by {self.check._headline()}")
             sections += [

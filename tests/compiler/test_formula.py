@@ -1,6 +1,7 @@
 import math
 import random
 import re
+from statistics import NormalDist
 
 import numpy as np
 import pytest
@@ -59,6 +60,16 @@ def test_precedence_is_pythons_and_a_caret_is_a_power():
         ("min(a, b, c) + max (a, b, c)", -0.8),
         ("where(c > 0, sqrt(c),\n b)", 0.7),
         ("atan2(1, -1) + sign(c) + floor(c)", 0.75 * math.pi - 4),
+        ("2*c % 3 + mod(a, -1)", 1.8 - 0.7),
+        ("1 + c // b * 2", 1 + -2.1 // 0.7 * 2),
+        ("round(2.5) + round(c) + 10*ceil(c) + 100*trunc(c)", -220),
+        *[
+            (f"{name}(b)", getattr(math, name)(0.7))
+            for name in "log1p expm1 cbrt asinh atanh erf erfc gamma lgamma log2".split()  # noqa: SIM905
+        ],
+        ("acosh(a)", math.acosh(1.3)),
+        ("normal_cdf(c)", NormalDist().cdf(-2.1)),
+        ("normal_quantile(b)", NormalDist().inv_cdf(0.7)),
     ],
 )
 def test_known_values(text, expected):
@@ -93,7 +104,11 @@ def test_equal_parts_are_shared_and_literals_folded():
         ("min(a)", "2 or more arguments, got 1"),
         ("1,5*a", "The decimal mark is a point"),
         ("a if b else 1", "where(condition, a, b)"),
-        ("a % 2", "a - b*floor(a/b)"),
+        ("a*5%", "write 0.05"),
+        ("arcsinh(a)", "it is asinh"),
+        ("ndtr(a)", "it is normal_cdf"),
+        ("rint(a)", "it is round"),
+        ("unless(a, b)", 'unknown function "unless"'),
         ("2*[a + b]", "round brackets"),
         ("g = a", "only the right-hand side"),
         ("1e999*a", "too large"),

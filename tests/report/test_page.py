@@ -123,3 +123,19 @@ def test_in_a_browser(tmp_path):
     assert set(re.findall(r'(?:href="|url\()#([\w-]+)', dom)) <= set(ids)
     assert ":CONSOLE" not in done.stderr  # where a blocked request or a bad attribute is told
     assert (tmp_path / "r.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_plots_sample_the_design_that_was_found(tmp_path, monkeypatch):
+    problem = bp.Problem(
+        design={"t": bp.Design(9, 1, 9)},
+        variables={"x": bp.Normal("t", 0.1), "z": bp.Normal(0, 0.1)},
+        responses={"y": "x + z"},
+        limits={"y": bp.Limits(lower=5)},
+    )
+    result, sampled, real = bp.rbdo(problem, minimize="t", beta=2), [], bp.plot.canvas.responses_at
+    monkeypatch.setattr(
+        bp.plot.canvas, "responses_at", lambda p, at, u: sampled.append(at) or real(p, at, u)
+    )
+    monkeypatch.setattr("betapoint.report.figures._svg", lambda *_: "")
+    bp.write_report(tmp_path / "page.html", problem, result)
+    assert {at.get("t") for at in sampled} == {result.design["t"]}

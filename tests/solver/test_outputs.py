@@ -50,7 +50,7 @@ def test_a_doubtful_number_is_refused_even_after_a_good_one(word):
 
 @pytest.mark.parametrize(
     "text",
-    ['{"g": true}', '{"g": null}', '{"g": [1]}', '{"g": 1, "g": 2}', '{"h": 1}', "1", '{"g": 1'],
+    ['{"g": true}', '{"g": null}', '{"g": [[1]]}', '{"g": 1, "g": 2}', '{"h": 1}', "1", '{"g": 1'],
 )
 def test_json_must_hold_one_number_for_each_output(text):
     with pytest.raises(bp.ProblemError):

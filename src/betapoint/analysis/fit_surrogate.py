@@ -10,6 +10,7 @@ import numpy as np
 
 from betapoint import checks, files
 from betapoint.checks import read_seed
+from betapoint.elements import expanded
 from betapoint.errors import ProblemError
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
@@ -71,6 +72,7 @@ def fit_surrogate(
     run = Run(problem, fit_surrogate, options)
     kind, seed = KINDS[checks.one_of("surrogate", surrogate, KINDS)], read_seed(seed)
     names = worth_fitting(run) if responses is None else checks.sequence("responses", responses)
+    names = expanded(names, problem._model.sizes)
     names = [checks.one_of("response", name, problem._model.responses) for name in names]
     if checks.positive("beta", beta) > 8:
         raise ProblemError(f"beta must be at most 8, got {beta:g}.")

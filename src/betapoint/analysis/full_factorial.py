@@ -148,7 +148,7 @@ class Factorial:
     def _stream(self, graph: Graph, rules: Sequence[Rule], root: int) -> Sequence[float]:
         """The moments of one large part."""
         code = compile_grid(graph, rules, [root], min(INNER, len(rules)))
-        program = Program(graph.tape(range(len(rules)), [], [root]))
+        program = graph.program(range(len(rules)), [], [root])
         total = Moments(1)
         task = partial(_sweep_part, code.grid, program)
         for blocks, part in self._run.map(task, self._chunks(code, 0)):
@@ -192,7 +192,7 @@ class Factorial:
         levels = np.array([rule.levels[visits[k]] for k, rule in enumerate(self._layout.rules)])
         x = np.empty(0)
         if roots:
-            x = plain_evaluator(Program(graph.tape(range(len(levels)), [], roots))).value(levels)
+            x = plain_evaluator(graph.program(range(len(levels)), [], roots)).value(levels)
             x = self._layout.transform.at(x)[0] if self._layout.transform else x
         return self._run.failure(three_point.without_value(self._model, response, x), "invalid")
 

@@ -14,7 +14,7 @@ from functools import partial
 from typing import NamedTuple
 
 from betapoint import capacity
-from betapoint.compiler.formula_functions import FUNCTIONS, Value, called, each
+from betapoint.compiler.formula_functions import FUNCTIONS, SPELLINGS, Value, called, each
 from betapoint.compiler.graph import Expression, Graph
 from betapoint.elements import ArrayExpectedError, Sizes, whole
 from betapoint.errors import ProblemError, unknown
@@ -31,6 +31,8 @@ _OPERATORS = {
     "-": ("sub", 2),
     "*": ("mul", 3),
     "/": ("div", 3),
+    "//": ("floordiv", 3),
+    "%": ("mod", 3),
     "**": ("pow", _POWER),
     "^": ("pow", _POWER),
 }
@@ -40,7 +42,7 @@ _SUBSCRIPT = r"\[[-0-9:\s]*\]"
 _TOKEN = re.compile(
     rf"""(?P<number>(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?{_DIGITS})?)
       | (?P<name>{_NAME})(?:(?P<call>\s*\()|\s*(?P<index>{_SUBSCRIPT}))?
-      | (?P<subscript>{_SUBSCRIPT}) | \*\* | [<>=!]= | \S""",
+      | (?P<subscript>{_SUBSCRIPT}) | \*\* | // | [<>=!]= | \S""",
     re.VERBOSE,
 )
 _MENTION = re.compile(rf"(?<![\w.])(?>{_NAME})(?!\s*\()(?:\[[0-9]+\])?")
@@ -51,7 +53,6 @@ _HINTS = {
     "if": "Write where(condition, a, b).",
     "and": "Multiply conditions that must both hold: (a < b)*(c < d).",
     "or": "Write max(a < b, c < d) for either of two conditions.",
-    "%": "Write a remainder as a - b*floor(a/b).",
     "[": "An index is a whole number or a slice, as A[0], A[-1] or A[1:3].",
     "@": "Write the product of two arrays as sum(a*b).",
     "=": "A formula is only the right-hand side; a comparison is ==.",
@@ -128,7 +129,8 @@ class _Parser:
         if not self.text.strip():
             raise ProblemError("the formula is empty.")
         if wants_value:
-            raise self._error("the formula ends where a value should follow", len(self.text))
+            hint = "For a percentage, write 0.05 in place of 5%." * self.text.rstrip().endswith("%")
+            raise self._error("the formula ends where a value should follow", len(self.text), hint)
         self._settle(_COMPARISON)
         if self.pending:
             raise self._error("this bracket is never closed", self.pending[-1].position)
@@ -157,6 +159,8 @@ class _Parser:
             if name not in FUNCTIONS:
                 sentence = unknown("function", name, FUNCTIONS)
                 what, _, hint = sentence.partition(". ")
+                if name in SPELLINGS:
+                    hint = f"In a formula it is {SPELLINGS[name]}."
                 if name in self.sizes:
                     hint = f"For a product, write {name}*(...)."
                 raise self._error(what, token.start(), _HINTS.get(name, hint))

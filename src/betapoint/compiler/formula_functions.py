@@ -9,21 +9,32 @@ from itertools import accumulate, pairwise
 
 from betapoint.compiler.graph import Graph
 from betapoint.compiler.lookup import interpolated
+from betapoint.compiler.operations import COMPOSITES, OPERATIONS
 from betapoint.elements import ArrayExpectedError
 from betapoint.errors import ProblemError
 
 Value = int | list[int]  # the node of a number, or those of an array
 
-_OF_ONE = "sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh abs sign floor"
 _OF_AN_ARRAY = ("sum", "mean", "cumsum")
 _OF_SEVERAL = ("hypot", "min", "max")
+_RENAMED = {"round": "rint"}
+# A formula has signs for the first of these, and no use for the rest.
+_UNNAMED = (
+    "neg add sub mul div floordiv pow lt le gt ge eq ne rint copy square fill unless polygamma fmod"
+)
+_ARITIES = {name: row.arity for name, row in OPERATIONS.items()} | COMPOSITES
 # The number of arguments; 0 for two or more.
 FUNCTIONS = {
-    **dict.fromkeys([*_OF_ONE.split(), "degrees", "radians", *_OF_AN_ARRAY], 1),
-    "atan2": 2,
-    "where": 3,
-    "interp": 3,
+    **{name: count for name, count in _ARITIES.items() if name not in _UNNAMED.split()},
+    **{name: _ARITIES[op] for name, op in _RENAMED.items()},
+    **dict.fromkeys(_OF_AN_ARRAY, 1),
     **dict.fromkeys(_OF_SEVERAL, 0),
+    "interp": 3,
+}
+# The function that NumPy or SciPy knows by another name.
+SPELLINGS = {
+    **{row.ufunc: name for name, row in OPERATIONS.items() if row.ufunc and name in FUNCTIONS},
+    **{op: name for name, op in _RENAMED.items()},
 }
 
 
@@ -54,7 +65,7 @@ def called(graph: Graph, name: str, arguments: Sequence[Value]) -> Value:
     if name == "interp":
         return _looked_up(graph, *arguments)
     if name not in _OF_AN_ARRAY:
-        return each(partial(graph.apply, name), arguments)
+        return each(partial(graph.apply, _RENAMED.get(name, name)), arguments)
     if not isinstance(first, list):
         raise ArrayExpectedError(f"{name} takes an array, got one number")
     sums = list(accumulate(first, partial(graph.apply, "add")))

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from betapoint import checks
-from betapoint._core.program import Program
 from betapoint._types import Array
 from betapoint.compiler.formula import mentioned, read_formula
 from betapoint.compiler.graph import Graph, plain_evaluator
-from betapoint.elements import expanded, sizes_of, whole
-from betapoint.errors import ProblemError, located
+from betapoint.elements import ArrayExpectedError, expanded, sizes_of, whole
+from betapoint.errors import ProblemError, located, unknown
 from betapoint.model.problem import Problem
 
 _STATISTIC = re.compile(r"\b(mean|std|beta)\s*\(([^()]*)\)")
@@ -45,44 +45,20 @@ class Objective:
         stand_ins: dict[tuple[str, int], str] = {}
 
         sizes = sizes_of("", names + model.variables)
-        responses = {whole(name) for name in model.responses}
-
-        def named(kind: str, response: str) -> str:
-            name = checks.one_of("response", response, model.responses)
-            if kind == "beta" and name not in problem.limits:
-                raise ProblemError(f"beta({name}) needs limits on {name}.")
-            unused = f"{kind}_of_{name}".replace("[", "_").replace("]", "")
-            while unused in sizes:
-                unused += "_"
-            unused = stand_ins.setdefault((kind, model.responses.index(name)), unused)
-            sizes[unused] = None
-            return unused
-
-        def stand_in(match: re.Match[str]) -> str:
-            """A statistic of an array is an array. Without a response, mean is a formula's."""
-            kind, inside = match[1], match[2].strip()
-            used = [whole(name) for name in mentioned(inside)]
-            if kind == "mean" and responses.isdisjoint(used) and any(map(sizes.get, used)):
-                return match[0]
-            if "[" in inside:  # any index or slice
-                chosen = (
-                    list(read_formula(inside, sizes).graph.inputs)
-                    if _PART.fullmatch(inside)
-                    else [inside]
-                )
-            else:
-                chosen = expanded([inside], sizes)
-            each = ", ".join(named(kind, name) for name in chosen)
-            return f"[{each}]" if len(chosen) > 1 else each
-
         with located(option or usual):
             if not isinstance(text, str):
                 raise ProblemError(
                     f"give a response's name or a formula, in quotes; got {checks.shown(text)}."
                 )
-            text = _STATISTIC.sub(stand_in, text) if statistics else text
+            if statistics:
+                text = _STATISTIC.sub(partial(_stand_in, problem, sizes, stand_ins), text)
             names += tuple(stand_ins.values())
-            expression = read_formula(text, sizes).number()
+            try:
+                expression = read_formula(text, sizes).number()
+            except ArrayExpectedError as error:  # it is the response behind a statistic
+                behind = {name: model.responses[j] for (_, j), name in stand_ins.items()}
+                error.names = tuple(behind.get(name, name) for name in error.names)
+                raise
             for name in expression.inputs:
                 if name in problem.variables:
                     raise ProblemError(
@@ -95,7 +71,7 @@ class Objective:
         nodes = {name: graph.input(name) for name in names}
         root = graph.include(expression, nodes)
         self._plain = root in nodes.values()
-        self._evaluator = plain_evaluator(Program(graph.tape(list(nodes.values()), [], [root])))
+        self._evaluator = plain_evaluator(graph.program(list(nodes.values()), [], [root]))
 
     def value(self, responses: Array, parameters: Array) -> float:
         return self.sign * float(self._evaluator.value(np.concatenate([responses, parameters]))[0])
@@ -117,6 +93,38 @@ class Objective:
         bends = self._evaluator.hessians(point, point, [0])[0][np.ix_(used, used)]
         between = covariance(used)
         return mean + self.sign * float(bends[between != 0] @ between[between != 0]) / 2
+
+
+def _stand_in(
+    problem: Problem,
+    sizes: dict[str, int | None],
+    stand_ins: dict[tuple[str, int], str],
+    match: re.Match[str],
+) -> str:
+    """A new name for a statistic, or a list of them for an array's. Both tables get those names.
+
+    The mean of an array of parameters is left to the formula.
+    """
+    kind, inside, responses = match[1], match[2].strip(), problem._model.responses
+    used = [whole(name) for name in mentioned(inside)]
+    scatters = any(name in problem.responses for name in expanded(used, sizes))
+    if kind == "mean" and any(map(sizes.get, used)) and not scatters:
+        return match[0]
+    chosen = read_formula(inside, sizes).graph.inputs if _PART.fullmatch(inside) else [inside]
+    found = []
+    for name in expanded(chosen, sizes):
+        if name not in problem.responses:
+            raise ProblemError(unknown("response", name, responses))
+        if kind == "beta" and name not in problem.limits:
+            raise ProblemError(f"beta({name}) needs limits on {name}.")
+        unused = f"{kind}_of_{name}".replace("[", "_").replace("]", "")
+        while unused in sizes:
+            unused += "_"
+        found.append(stand_ins.setdefault((kind, responses.index(name)), unused))
+        sizes[found[-1]] = None
+    if len(found) == 1 and (sizes.get(inside) or ":" in inside):
+        return f"[{found[0]}, 0][:1]"  # a list has two items or more
+    return f"[{', '.join(found)}]" if len(found) > 1 else found[0]
 
 
 def read_target(target: object) -> float | str:

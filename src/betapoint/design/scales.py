@@ -10,6 +10,7 @@ from betapoint import checks
 from betapoint._types import Array
 from betapoint.analysis.taylor import needs_moments
 from betapoint.design.scatter import landmarks
+from betapoint.elements import spread
 from betapoint.errors import ProblemError
 from betapoint.model.space import Instance
 from betapoint.runner.run import Run
@@ -28,7 +29,8 @@ class Scales:
         needs_moments(run, 2 if scales is None else 1)
         if isinstance(scales, Mapping):
             self._given = np.zeros(len(names))
-            for name, value in checks.table("scales", scales, names).items():
+            given = spread("scales", scales, run.problem._model.sizes)
+            for name, value in checks.table("scales", given, names).items():
                 self._given[names.index(name)] = checks.positive(f"scales.{name}", value)
         elif scales is not None:
             self._given = np.full(len(names), checks.positive("scales", scales))

@@ -19,6 +19,7 @@ from betapoint.design.objective import Objective, read_target
 from betapoint.design.procedure import Procedure, Values, out_of_reach, unmet
 from betapoint.design.result import DesignResult
 from betapoint.design.sigma_margins import SigmaMargins, tightened_bounds
+from betapoint.elements import spread
 from betapoint.errors import ProblemError, located
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
@@ -105,6 +106,7 @@ def _read_objective(
     problem: Problem, minimize: object, maximize: object, objectives: object
 ) -> Objective:
     losses = []
+    objectives = spread("objectives", objectives, problem._model.sizes)
     for name, entry in checks.table("objectives", objectives, problem.responses).items():
         given = checks.table(f"objectives.{name}", entry, ("target", "weights", "scales"))
         with located(f"objectives.{name}"):

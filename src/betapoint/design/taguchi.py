@@ -18,6 +18,7 @@ from betapoint.design.check import Check
 from betapoint.design.domain import ends, held
 from betapoint.design.objective import read_target
 from betapoint.design.result import DesignResult
+from betapoint.elements import spread
 from betapoint.errors import ProblemError, listing
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
@@ -93,6 +94,7 @@ def taguchi(
     """
     run = Run(problem, taguchi, options)
     checks.one_of("response", response, problem.responses)
+    levels = spread("levels", levels, problem._model.sizes, lists=True)
     levels = checks.table("levels", levels, [*problem.design, *problem.variables])
     inner = _read_levels(run, levels)
     outer = lay_out(run, "orthogonal_array", {k: v for k, v in levels.items() if k not in inner})

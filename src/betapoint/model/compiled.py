@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from betapoint import elements
-from betapoint._core.program import Program
 from betapoint._types import Array
 from betapoint.compiler.graph import Graph, plain_evaluator
 from betapoint.elements import Sizes
@@ -30,8 +29,8 @@ class Compiled(NamedTuple):
 
     def values(self, arguments: Array) -> Array:
         """A row for each output, given one for each input."""
-        tape = self.graph.tape(list(self.graph.inputs.values()), [], self.roots)
-        return plain_evaluator(Program(tape)).values(arguments)
+        program = self.graph.program(list(self.graph.inputs.values()), [], self.roots)
+        return plain_evaluator(program).values(arguments)
 
     def into(self, graph: Graph, nodes: Mapping[str, int]) -> list[int]:
         """Copy it into `graph`, with its inputs replaced by `nodes`. Returns the roots there."""

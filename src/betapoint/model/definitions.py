@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -24,7 +24,7 @@ from betapoint.model.fitted import Fitted
 from betapoint.model.functions import FunctionCall, Key, function_call, names_in
 from betapoint.model.native import is_native, native_call
 from betapoint.outputs import Call, OutputsLearned
-from betapoint.solver.call import solver_call, wanted_by
+from betapoint.solver.call import SolverCall, solver_call, wanted_by
 from betapoint.solver.solver import Solver
 from betapoint.workers import Unattended
 
@@ -78,7 +78,7 @@ class Definitions:
             try:
                 self._parts[definition] = self._part(definition)
             except ArrayExpectedError as error:
-                self.ask(error.names)
+                self.ask(error)
                 raise
         self.parts = list(self._parts.values())
         self.responses = self._by_element()
@@ -182,16 +182,22 @@ class Definitions:
         count = len(next(iter(values.values()), [0.0]))
         return np.array([values[name] for name in form.inputs]).reshape(len(form.inputs), count)
 
-    def ask(self, names: Collection[str]) -> None:
-        """Make the calls behind `names` at one point, if one of them might give arrays.
+    def ask(self, error: ArrayExpectedError) -> None:
+        """Make the calls behind the error's names at one point, if one of them might give arrays.
 
-        One that does raises OutputsLearned.
+        One that does raises OutputsLearned. A program is not run for its own sizes, since reading
+        a study must run nothing.
         """
-        behind = self._defining(names)
+        behind = self._defining(error.names)
         for definition in behind:
             behind += [other for other in definition.needs if other not in behind]
         parts = [part for definition, part in self._parts.items() if definition in behind]
-        while parts and getattr(parts[-1].form, "sized", True):
+        for name in (n for form, _ in parts if isinstance(form, SolverCall) for n in form.gives):
+            if name in error.names:
+                error.args = (
+                    f'{error} If it is an array, write its size in outputs: "{name}[:23]".',
+                )
+        while parts and not (isinstance(last := parts[-1].form, FunctionCall) and not last.sized):
             parts.pop()
         probes = self._probes() if parts else {}
         for k in range(len(next(iter(probes.values()), [0.0]))):

@@ -180,7 +180,7 @@ class Problem:
             sides = sides_of(read, list(defined.responses))
             system, cut_sets = read_system(system, sides)
         except ArrayExpectedError as error:
-            defined.ask(error.names)
+            defined.ask(error)
             raise
         parameters = {name: k for k, name in enumerate((*self.design, *self.constants))}
         residuals = read_residuals(implicit, defined.sizes, inputs, probes)
@@ -220,11 +220,11 @@ class Problem:
             except ProblemError as error:
                 raise ProblemError(f"responses.{name}: {error}.") from None
 
-    def _ask(self, names: Collection[str]) -> None:
-        """Expand, if a call behind these responses gives arrays. That takes one point."""
+    def _ask(self, error: ArrayExpectedError) -> None:
+        """Expand, if a call behind the error's names gives arrays. That takes one point."""
         try:
             if self._model.ask:
-                self._model.ask(names)
+                self._model.ask(error)
         except OutputsLearned as learned:
             self._expand(learned)
 

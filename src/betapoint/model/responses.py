@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from betapoint._core.evaluator import Evaluator, Meter
-from betapoint._core.program import Program, TapeEvaluator
+from betapoint._core.program import TapeEvaluator
 from betapoint._types import Array
 from betapoint.compiler.formula import read_formula
 from betapoint.compiler.graph import ROUGH, Expression, Graph
@@ -70,7 +70,7 @@ class Model:
         roots = [self.nodes[name] for name in responses]
         fixed = [] if self.stages else [self.nodes[name] for name in parameters]
         varying = sorted(set(leaves) - set(fixed))
-        self.program = Program(self.graph.tape(varying, fixed, roots))
+        self.program = self.graph.program(varying, fixed, roots)
         self.equations = equations
         self._nominal = nominal
         self._states = self._solve(starts) if starts else None
@@ -110,7 +110,7 @@ class Model:
             nodes = form.into(self.graph, self.nodes)
         else:
             arguments = [self.nodes[item] for item in form.inputs]
-            self.stages.append(Stage(Program(self.graph.tape(leaves, [], arguments)), form))
+            self.stages.append(Stage(self.graph.program(leaves, [], arguments), form))
             nodes = [self.graph.input(output) for output in form.outputs]
             self._arguments |= dict.fromkeys(nodes, arguments)
             leaves += nodes
@@ -188,7 +188,7 @@ class Model:
             return None
         states = [self.nodes[name] for name in self._states.names]
         inputs = [self.nodes[name] for name in self.variables + self.parameters]
-        own = Program(self.graph.tape(inputs + states, [], states))
+        own = self.graph.program(inputs + states, [], states)
         return self._states.factory(own, self._nominal(parameters))(Meter())
 
     def _reached(self, responses: Collection[str]) -> set[int]:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from betapoint._core.program import Program
 from betapoint._core.transform import Transform
 from betapoint._types import Array
 from betapoint.compiler.formula import read_formula
@@ -74,7 +73,7 @@ class Space:
                 for node in graph.reached(roots[-1:]):
                     if node < len(parameters):  # they are the graph's first nodes
                         self.followers[parameters[node]].add(i)
-        self._program = Program(graph.tape(list(nodes.values()), [], roots)) if roots else None
+        self._program = graph.program(list(nodes.values()), [], roots) if roots else None
 
     def formula_values(self, parameters: Array) -> dict[int, dict[str, float]]:
         """The value of each formula, by variable and then by the name of its parameter."""

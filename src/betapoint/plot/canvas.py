@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from betapoint import checks
 from betapoint._types import Array
+from betapoint.elements import whole
 from betapoint.errors import ProblemError
 from betapoint.model.limits import response_of
 from betapoint.model.problem import Problem
@@ -72,7 +73,9 @@ def lacking(result: Result, what: str, methods: str) -> ProblemError:
 
 
 def chosen(option: str, name: str | None, known: Collection[str]) -> str:
-    return next(iter(known)) if name is None else checks.one_of(option, name, known)
+    """The first of `known` by default, and for an array the first of its elements there."""
+    first = next((key for key in known if name in (None, whole(key))), name)
+    return checks.one_of(option, first, known)
 
 
 def responses_at(problem: Problem, at: Mapping[str, float], u: Array) -> Array:

@@ -15,6 +15,7 @@ from betapoint.plot import canvas
 from betapoint.plot.canvas import BLUE, GREY, MOST_BARS, OTHERS, PALE
 from betapoint.readings import belonging, one_result, several_results, shares, worst_first
 from betapoint.results import Result
+from betapoint.tables import brief
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,7 +57,7 @@ def importance(result: Result, *, of: str | None = None, ax: Axes | None = None)
             ax.plot([100 * low, 100 * high], [row, row], color="black", lw=1.2)
         end = 100 * (max(high, 0) + 0.012 * parts[names[0]])
         ax.text(end, row, f"{parts[key]:.1%}", va="center", fontsize="small")
-    ax.set_yticks(range(len(names)), map(canvas.plain, names))
+    ax.set_yticks(range(len(names)), [canvas.plain(brief(key)) for key in names])
     ax.set_ylim(max(len(names), 4) - 0.4, -0.6)
     ax.margins(x=0.12)
     return ax

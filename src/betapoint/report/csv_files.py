@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, TextIO, Unpack
+from typing import Any, TextIO, Unpack, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 from betapoint.readings import several_results
 from betapoint.results import Result
+from betapoint.runner.restart import restartable
 from betapoint.runner.run import A, B, Options, Run, check_options
 
 _ENCODING = "utf-8-sig"  # without the mark, Excel reads a local code page
@@ -86,8 +87,14 @@ def write_samples(
     101
     """
     own = {"samples": samples, "sampling": sampling, "rtol": rtol, "seed": seed}
-    run = _RecordedRun(problem, monte_carlo, options)
-    check_options(monte_carlo, problem, {**own, **options})
+    return _write_samples(problem, path, **own, **options)
+
+
+@restartable
+def _write_samples(problem: Problem, path: PathLike, **options: Any) -> Result:
+    check_options(monte_carlo, problem, options)
+    samples, sampling, rtol, seed = map(options.pop, ("samples", "sampling", "rtol", "seed"))
+    run = _RecordedRun(problem, monte_carlo, cast(Options, options))
     effort = read_effort(run, samples, rtol, usual_samples(problem))
     with writing(path, _ENCODING) as run.file, run:
         run.file.write(",".join([*problem.variables, *problem.responses]) + "\r\n")

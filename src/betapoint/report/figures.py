@@ -7,12 +7,14 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from html import escape
 from typing import Any
 
 from betapoint import plot
 from betapoint.errors import ProblemError
+from betapoint.frozen import Frozen
 from betapoint.model.limits import response_of
 from betapoint.readings import with_moments, worst_first
 from betapoint.report.verdict import Verdict
@@ -25,7 +27,9 @@ def _wanted(verdict: Verdict) -> Iterator[tuple[str, Callable[[], Any]]]:
     problem, lead = verdict.problem, verdict.lead
     about = "For the verdict"
     compiled = problem._model.compiled  # a report calls none of the user's code
+    at = Frozen(lead.at)  # a design's check does not say which design it is of
     if moments := verdict.moments:
+        moments = replace(moments, at=at)
         known = with_moments(moments)
         ranked = [*map(response_of, worst_first(verdict.found)), *(problem.limits or known)]
         for name in [name for name in dict.fromkeys(ranked) if name in known][:_MOST_RESPONSES]:
@@ -34,7 +38,7 @@ def _wanted(verdict: Verdict) -> Iterator[tuple[str, Callable[[], Any]]]:
         name = verdict.driven(drivers) or ""
         yield about, partial(plot.importance, drivers, of=name)
         if compiled and name in drivers.limits:
-            yield about, partial(plot.limit_state, drivers, problem, limit=name)
+            yield about, partial(plot.limit_state, replace(drivers, at=at), problem, limit=name)
     if len(problem._limits) > 2 or verdict.before:
         before = verdict.before if verdict.before and worst_first(verdict.before) else None
         yield about, partial(plot.sigma_levels, lead.result, before)

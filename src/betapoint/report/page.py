@@ -7,15 +7,17 @@ from html import escape
 from pathlib import Path
 
 import betapoint
+from betapoint.elements import whole
 from betapoint.errors import listing
 from betapoint.files import PathLike, writable, writing
+from betapoint.model.definitions import Outputs
 from betapoint.model.problem import Problem
 from betapoint.readings import belonging, several_results
 from betapoint.report import summaries
 from betapoint.report.figures import figures
 from betapoint.report.verdict import Entry, Verdict
 from betapoint.results import Result
-from betapoint.tables import Table, as_html, cell, table
+from betapoint.tables import Table, as_html, cell, merged, some_of, table
 
 _MOST_ROWS = 1000  # of a table of inputs
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
@@ -91,6 +93,17 @@ def _tables(tables: Iterable[Table | None]) -> str:
     return f'<div class="tables">{shown}</div>' if shown else ""
 
 
+def _sections(parts: Iterable[str | Table]) -> Iterable[str]:
+    tables: list[Table] = []
+    for part in parts:
+        if isinstance(part, str):
+            yield _tables(tables) + _tag("p", part)
+            tables = []
+        else:
+            tables.append(part)
+    yield _tables(tables)
+
+
 def _verdict(verdict: Verdict) -> Iterable[str]:
     grade, sentence = verdict.standing()
     yield _tag("p", sentence, f"standing {grade}")
@@ -101,10 +114,13 @@ def _verdict(verdict: Verdict) -> Iterable[str]:
             yield f"<div>{cells}</div>"
         yield "</dl>"
     else:  # a trade-off or a worst case, say: its own tables are the answer
-        yield _tables(verdict.lead.result._tables())
+        yield from _sections(some_of(verdict.lead.result._tables()))
     yield _list("How far to trust it", verdict.trust())
     yield _list("What to change first", verdict.advice())
-    values = [f"{name}\N{NO-BREAK SPACE}= {cell(v)}" for name, v in verdict.lead.at.items()]
+    values = [
+        str(name) if v is None else f"{name}\N{NO-BREAK SPACE}= {cell(v)}"
+        for name, v in merged(verdict.lead.at.items())
+    ]
     said = [f"{listing(values, _MOST_ROWS)}."] if values else []
     if verdict.lead.result.objective is not None:
         said.append(f"The objective is {cell(verdict.lead.result.objective)}.")
@@ -113,21 +129,25 @@ def _verdict(verdict: Verdict) -> Iterable[str]:
 
 def _inputs(problem: Problem, at: Mapping[str, float]) -> list[Table]:
     """With the variables as they are for the verdict."""
-    pairs = [(f"{a} and {b}", rho) for (a, b), rho in problem.correlation.items()]
+    alike: dict[tuple[str, str, float], list[str]] = {}
+    for (a, b), rho in problem.correlation.items():
+        alike.setdefault((whole(a), whole(b), rho), []).append(f"{a} and {b}")
+    pairs = [(listing(names, 2), rho) for (_, _, rho), names in alike.items()]
     system = problem.system
     if not isinstance(system, str):
         system = " or ".join(f"({' and '.join(cut)})" for cut in system)
     formulas = [
-        (name, item if isinstance(item, str) else f"({problem._model.modes[name]})")
+        (name, source if isinstance(source, str) else f"({problem._model.modes[name]})")
         for name, item in problem.responses.items()
+        for source in [item.source if isinstance(item, Outputs) else item]
     ]
     constants = [(name, at.get(name, value)) for name, value in problem.constants.items()]
     return [
         *summaries.inputs(problem, at, _MOST_ROWS),
         table("Correlation", ("variables", "coefficient"), pairs, _MOST_ROWS),
-        table("Constants", ("constant", "value"), constants, _MOST_ROWS),
+        table("Constants", ("constant", "value"), merged(constants), _MOST_ROWS),
         table("System", ("outcome", "limits broken"), [("fails", system)] * (system != "series")),
-        table("Responses", ("response", "definition"), formulas, _MOST_ROWS),
+        table("Responses", ("response", "definition"), merged(formulas), _MOST_ROWS),
     ]
 
 
@@ -145,14 +165,7 @@ def _methods(verdict: Verdict, comparison: Table | None) -> Iterable[str]:
     yield _tables([comparison])
     for entry in verdict.entries:
         yield _tag("h3", entry.heading)
-        tables: list[Table] = []
-        for part in entry.result._sections():
-            if isinstance(part, str):
-                yield _tables(tables) + _tag("p", part)
-                tables = []
-            else:
-                tables.append(part)
-        yield _tables(tables)
+        yield from _sections(entry.result._sections())
         for warning in entry.result.warnings:
             yield _tag("p", f"Warning: {warning}", "warning")
     yield _list("Added for this page", verdict.added)

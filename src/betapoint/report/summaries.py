@@ -5,11 +5,12 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 
+from betapoint.elements import expanded, split, whole
 from betapoint.model.measured import Measured
 from betapoint.model.problem import Problem
 from betapoint.results import LimitResult, ResponseResult, Result
 from betapoint.study.runs import PlannedRun
-from betapoint.tables import MOST_ROWS, Table, table
+from betapoint.tables import MOST_ROWS, Table, merged, table
 
 
 def _written(value: object) -> str:
@@ -47,14 +48,15 @@ def inputs(
         (name, len(item._values), curve.family, *measures, "poor" if poor else "acceptable")
         for name, item in problem.variables.items()
         if isinstance(item, Measured)
+        and not (split(name)[1] and item is problem.variables[f"{whole(name)}[0]"])
         for curve, *measures, poor in item._fits
     ]
     judged = ("variable", "values", "curve", "Anderson-Darling", "CDF miss", "fit")
     return [
-        table("Variables", ("variable", "distribution", "mean", "std"), variables, most),
+        table("Variables", ("variable", "distribution", "mean", "std"), merged(variables), most),
         table("Fits to measurements (the first of each is used)", judged, fits, most),
-        table("Design", ("variable", "start", "lower", "upper", "choices"), design, most),
-        table("Limits", ("response", "lower", "upper"), limits, most),
+        table("Design", ("variable", "start", "lower", "upper", "choices"), merged(design), most),
+        table("Limits", ("response", "lower", "upper"), merged(limits), most),
     ]
 
 
@@ -63,7 +65,9 @@ def comparison(made: Sequence[tuple[PlannedRun, Result]]) -> Table | None:
     analyses = [pair for pair in made if pair[1].design is None]
     if len(analyses) < 2:
         return None
-    moved = [name for run, _ in analyses for name in run.options.get("at", {})]
+    named = [name for run, _ in analyses for name in run.options.get("at", {})]
+    # A long array would leave no room for the answers.
+    moved = list(dict.fromkeys(expanded(named, made[0][0].problem._model.sizes)))[: MOST_ROWS // 2]
     columns = [_column(run, result, moved) for run, result in analyses]
     names = dict.fromkeys(name for column in columns for name in column)
     rows = [

@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 from betapoint.analysis.analyze import analyze
 from betapoint.analysis.design_point.form import form
 from betapoint.analysis.monte_carlo import monte_carlo
+from betapoint.elements import spread
 from betapoint.errors import BetapointError, listing
 from betapoint.model.limits import response_of
 from betapoint.model.problem import Problem
 from betapoint.readings import evidence, settings, shares, with_moments, worst_first
 from betapoint.results import Result, chance_of_pf
+from betapoint.tables import brief
 
 _WORK = 2e8  # compiled operations for an added analysis: a few tenths of a second at most
 _LOOSE = 0.25  # an interval whose longer arm is this share of pf makes the figure rough
@@ -126,7 +128,7 @@ class Verdict:
     @cached_property
     def before(self) -> Result | None:
         """An analysis of the design that the search started from."""
-        start = self.lead.options.get("at") or {}
+        start = spread("at", self.lead.options.get("at"), self.problem._model.sizes)
         if not self.lead.result.design:
             return None
         for entry in self.entries:
@@ -243,8 +245,10 @@ class Verdict:
                 )
         if self.drivers:
             name, measure, parts = shares(self.drivers)[self.driven(self.drivers) or ""]
-            top = [f"{key} {part:.0%}" for key, part in list(parts.items())[:3] if part >= 0.005]
-            first = next(iter(parts))
+            top = [
+                f"{brief(key)} {part:.0%}" for key, part in list(parts.items())[:3] if part >= 0.005
+            ]
+            first = brief(next(iter(parts)))
             action = f"Reduce the scatter of {first}"
             if (self.found.pf or 0) > 0.5:  # less scatter would then only make failure surer
                 action = f"Move the means first, starting with {first}, as most parts fail"

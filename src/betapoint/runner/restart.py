@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any, TypeVar, cast
 
-from betapoint.checks import read_seed
+from betapoint import checks
 from betapoint.elements import ArrayExpectedError
 from betapoint.errors import ProblemError
+from betapoint.model.limits import response_of
 from betapoint.model.problem import Problem
 from betapoint.outputs import OutputsLearned
 from betapoint.runner.run import AFRESH
@@ -25,7 +26,7 @@ def restartable(method: M) -> M:
         if not (isinstance(problem, Problem) and problem._model.unsized):
             return method(problem, *more, **options)
         if options.get("seed", 0) is None:  # both starts must draw the same points
-            options["seed"] = read_seed(None)
+            options["seed"] = checks.read_seed(None)
         while True:
             model = problem._model
             try:
@@ -39,7 +40,7 @@ def restartable(method: M) -> M:
                     options["cancel"] = learned.watch
             except Exception as error:
                 if problem._model is model and isinstance(error, ProblemError):
-                    problem._ask(_used_as_arrays(error))
+                    problem._ask(_as_about_arrays(error, options))
                 if problem._model is model:
                     raise
             else:
@@ -49,8 +50,11 @@ def restartable(method: M) -> M:
     return cast(M, wrapper)
 
 
-def _used_as_arrays(error: ProblemError) -> list[str]:
-    """The names that an option, which was refused, takes for arrays."""
+def _as_about_arrays(error: ProblemError, options: Mapping[str, Any]) -> ArrayExpectedError:
+    """A refused option takes a response for an array if it names an element, or gives it a list."""
     if isinstance(error, ArrayExpectedError):
-        return list(error.names)
-    return re.findall(r'unknown \w+ "(\w+)\[', str(error))
+        return error
+    tables = [option for option in options.values() if isinstance(option, Mapping)]
+    listed = [str(key) for table in tables for key in table if checks.is_many(table[key])]
+    indexed = re.findall(r'unknown \w+ "(\w+)\[', str(error))
+    return ArrayExpectedError(str(error), [*indexed, *map(response_of, listed)])

@@ -35,6 +35,7 @@ from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
 from betapoint.outputs import EARLIER, OutputsLearned
 from betapoint.results import NOTHING, Result
+from betapoint.runner.alike import MOST_ALIKE, condensed
 from betapoint.runner.pool import Pool
 from betapoint.runner.progress import Bar
 from betapoint.runner.watch import Watch
@@ -299,6 +300,8 @@ class Run:
             design = values.get("design")
             instance = self.problem._at({**self.at, **design}) if design else self.instance
             warnings += tuple(extrapolations(model.fitted, instance, values.get("pf")))
+        if len(warnings) > MOST_ALIKE:
+            warnings = condensed(warnings, model.sizes)
         if self.at and "at" not in values:
             values["at"] = Frozen((name, float(value)) for name, value in self.at.items())
         if "evaluated_as" not in values:

@@ -48,6 +48,7 @@ def with_outputs(responses: object, solver: object) -> dict[Any, Any]:
 class SolverCall:
     solver: Solver
     inputs: tuple[str, ...]
+    arrays: Sizes  # the inputs that it takes whole
     gives: Sizes
     precision: float
     sized: bool = False
@@ -72,8 +73,10 @@ def solver_call(solver: Solver, known: Sizes, plain: Collection[str]) -> SolverC
         if name not in known and not is_number(name, known):
             raise ProblemError(f"solver.inputs: {unknown('name', name, known)}")
     _, named = solver._templates(expanded(solver.inputs or known, known))
-    inputs = dict.fromkeys(expanded(solver.inputs or named or plain, known))
-    return SolverCall(solver, tuple(inputs), dict.fromkeys(solver.outputs), solver.precision)
+    taken = solver.inputs or named or plain
+    inputs = tuple(dict.fromkeys(expanded(taken, known)))
+    arrays = {name: known[name] for name in taken if known.get(name)}
+    return SolverCall(solver, inputs, arrays, dict.fromkeys(solver.outputs), solver.precision)
 
 
 def resolved(solver: Solver) -> list[str]:
@@ -122,6 +125,7 @@ class _Runs(Ledger):
         self._point = task = PointTask(
             command=tuple(command),
             inputs=call.inputs,
+            arrays=call.arrays,
             outputs=tuple(call.gives),
             format=str(solver.format),
             patterns=dict(solver.patterns or {}),

@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 
+from betapoint.elements import Sizes, names_of, whole
 from betapoint.errors import ProblemError
 
 # Doubled, because SPICE, Tcl and JSON have their own uses for single braces. A template is handled
@@ -38,10 +39,21 @@ def filled(template: bytes, values: Mapping[str, float]) -> bytes:
     return _FIELD.sub(written, template)
 
 
-def parameters(style: str, values: Mapping[str, float], outputs: Sequence[str], count: int) -> str:
-    """A JSON object, or a Dakota parameters file that asks for values and no derivatives."""
+def parameters(
+    style: str, values: Mapping[str, float], arrays: Sizes, outputs: Sequence[str], count: int
+) -> str:
+    """A JSON object, or a Dakota parameters file that asks for values and no derivatives.
+
+    In JSON, each of `arrays` is a list.
+    """
     if style == "json":
-        return json.dumps(values, indent=1) + "\n"
+        lists = {
+            name: [values[item] for item in names_of(name, size)] for name, size in arrays.items()
+        }
+        named = {
+            whole(k) if whole(k) in lists else k: lists.get(whole(k), v) for k, v in values.items()
+        }
+        return json.dumps(named, indent=1) + "\n"
     aprepro = style == "aprepro"
     rows = [
         ("DAKOTA_VARS" if aprepro else "variables", len(values)),

@@ -8,7 +8,9 @@ import re
 from collections.abc import Mapping, Sequence
 
 from betapoint.checks import shown
+from betapoint.elements import grouped, names_of
 from betapoint.errors import ProblemError, listing
+from betapoint.outputs import Items
 
 # Fortran writes D or Q for E, and drops the letter when the exponent has three digits.
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([+-]?\d+)|(?<=\d)([+-]\d{3}))?", re.A)
@@ -33,11 +35,14 @@ def _finite(name: str, written: object) -> float:
     return value
 
 
-def from_json(text: str, names: Sequence[str]) -> list[float]:
+def from_json(text: str, names: Sequence[str]) -> Items:
+    """A list serves for an array, whether that is named whole or by its elements."""
+    arrays = grouped(names)
+
     def once(pairs: list[tuple[str, object]]) -> dict[str, object]:
         found = dict(pairs)
         for key, value in pairs:
-            if key in names and found[key] != value:
+            if (key in names or key in arrays) and found[key] != value:
                 raise ProblemError(f"{key} is given twice")
         return found
 
@@ -49,10 +54,21 @@ def from_json(text: str, names: Sequence[str]) -> list[float]:
         raise ProblemError(f"it is not JSON ({error})") from None
     if not isinstance(found, dict):
         raise ProblemError("it is not a JSON object of values by name")
+    for array, own in arrays.items():
+        if own != [array] and isinstance(found.get(array), list):
+            if len(found[array]) != len(own):
+                raise ProblemError(f"{array} has {len(found[array])} values, and not {len(own)}")
+            found |= zip(names_of(array, len(own)), found[array], strict=True)
     for name in names:
         if name not in found:
             raise ProblemError(f"it has no {name}, only {listing(found) or 'empty braces'}")
-    return [_finite(name, found[name]) for name in names]
+    return [_item(name, found[name]) for name in names]
+
+
+def _item(name: str, written: object) -> float | list[float]:
+    if written and isinstance(written, list) and name[-1] != "]":
+        return list(map(_finite, names_of(name, len(written)), written))
+    return _finite(name, written)
 
 
 def from_text(text: str, names: Sequence[str], patterns: Mapping[str, str]) -> list[float]:

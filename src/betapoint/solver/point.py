@@ -9,8 +9,10 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from betapoint.elements import Sizes
 from betapoint.errors import ProblemError
 from betapoint.files import read_bytes
+from betapoint.outputs import Items
 from betapoint.solver import inputs, outputs
 from betapoint.solver.journal import Point
 from betapoint.solver.ledger import Outcome
@@ -25,6 +27,7 @@ DAKOTA = ("dakota", "aprepro")
 class PointTask:
     command: tuple[str, ...]  # with only {input} and {output} left to fill in
     inputs: tuple[str, ...]
+    arrays: Sizes  # the inputs that it takes whole
     outputs: tuple[str, ...]
     format: str
     patterns: Mapping[str, str]
@@ -85,7 +88,7 @@ class PointTask:
             (folder / name).write_bytes(inputs.filled(template, values))
         if not self.templates:
             style = self.format if self.format in DAKOTA else "json"
-            text = inputs.parameters(style, values, self.outputs, number)
+            text = inputs.parameters(style, values, self.arrays, self.outputs, number)
             (folder / self.input_file).write_text(text, encoding="utf-8")
 
     def _run(self, folder: Path) -> str:
@@ -109,7 +112,7 @@ class PointTask:
             streams = {"stdin": source, "stdout": printed, "stderr": log}
             return run_program(command, self.timeout, cwd=folder, env=environment, **streams)
 
-    def _read(self, folder: Path) -> list[float]:
+    def _read(self, folder: Path) -> Items:
         text = decode(read_bytes(folder / self.output_file), expected=" ".join(self.outputs)).text
         if self.format in DAKOTA:
             return outputs.from_dakota(text, self.outputs)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from betapoint import checks
+from betapoint.elements import names_of
 from betapoint.errors import ProblemError, located, unknown
 from betapoint.files import PathLike, named, read_bytes
 from betapoint.frozen import Frozen
@@ -32,6 +34,8 @@ class Solver:
     It is taken to give the same values whenever it is run at a point. Derivatives are differences
     that suit `precision`, and mislead if its values are noisier than that. docs/solvers.md explains
     templates, Dakota's formats and the journal.
+
+    An output that is an array is written with its size, as "stress[:23]". A JSON list needs none.
 
     >>> import sys
     >>> code = "import json, sys; print('area =', json.load(sys.stdin)['side']**2)"
@@ -63,7 +67,7 @@ class Solver:
         settle = vars(self).update
         settle(here=path_of("solver.here", self.here))
         with located("solver"):
-            outputs = _names("outputs", self.outputs)
+            outputs = _names("outputs", _declared(_names("outputs", self.outputs)))
             single = isinstance(self.template, str | os.PathLike)
             templates = [self.template] if single else self.template or ()
             usual = "text" if templates or self.patterns else "json"
@@ -170,10 +174,21 @@ def _names(key: str, given: object) -> tuple[str, ...]:
     names = tuple(checks.sequence(key, given))
     if not names:
         raise ProblemError(f"{key} needs at least one name.")
+    counts = Counter(map(str, names))
     for name in names:
-        if not isinstance(name, str) or names.count(name) > 1:
+        if not isinstance(name, str) or counts[name] > 1:
             raise ProblemError(f"{key} must list names, each once, got {checks.shown(name)}.")
     return names
+
+
+def _declared(outputs: Sequence[str]) -> list[str]:
+    """With its elements in place of an array that is written with its size, as "stress[:23]"."""
+    found = [re.fullmatch(r"(\w+)\[0?:([1-9][0-9]{0,5})\]", name) or name for name in outputs]
+    return [
+        item
+        for one in found
+        for item in ([one] if isinstance(one, str) else names_of(one[1], int(one[2])))
+    ]
 
 
 def _command(given: Any) -> tuple[str, ...]:

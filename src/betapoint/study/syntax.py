@@ -14,6 +14,7 @@ _TEXT = (  # comments and the four kinds of string, closed or not
     r"|'{3}(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?"
 )
 _WORD = r"[^\s\x00-,./:-@\[-^`{-\x7f]++"  # as a bare key, and anything beyond ASCII
+_INDEX = r"\[[0-9]+\]"
 _PATHS = ("data", "file", "variable_table", "command", "template", "files", "journal", "folder")
 # Slips of those who are new to TOML, each with what marks it on a line.
 _SLIPS = (
@@ -31,8 +32,9 @@ def parse_toml(text: str) -> dict[str, Any]:
 
     bare = re.sub(_TEXT, "s", text)
     _refuse_outsize(text, bare)
-    if not bare.isascii():
-        text = re.sub(rf"{_TEXT}|(?P<word>{_WORD})(?P<key>(?=[ \t]*+[=.\]]))?", _quoted, text)
+    if not bare.isascii() or re.search(rf"\w{_INDEX}", bare):
+        key = rf"(?P<word>{_WORD})(?P<index>{_INDEX})?(?P<key>(?=[ \t]*+[=.\]]))?"
+        text = re.sub(f"{_TEXT}|{key}", _quoted, text)
     try:
         document = tomllib.loads(text)
         return document if unicodedata.is_normalized("NFC", text) else _composed(document)
@@ -66,10 +68,10 @@ def _refuse_outsize(text: str, bare: str) -> None:
 
 
 def _quoted(token: re.Match[str]) -> str:
-    """TOML wants quotes around a key that is not ASCII."""
+    """TOML wants quotes around a key that is not ASCII, and around an element's name."""
     word = token[0]
-    needs_them = token["key"] is not None and word.isidentifier() and not word.isascii()
-    return f'"{word}"' if needs_them else word
+    is_key = token["key"] is not None and token["word"].isidentifier()
+    return f'"{word}"' if is_key and (token["index"] or not word.isascii()) else word
 
 
 def _syntax_message(message: str, text: str) -> str:

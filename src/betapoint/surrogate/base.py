@@ -111,7 +111,7 @@ class Surrogate(Fitted):
     @cached_property
     def _program(self) -> Program:
         graph, root = self._expression
-        return Program(graph.tape(list(graph.inputs.values()), [], [root]))
+        return graph.program(list(graph.inputs.values()), [], [root])
 
     @property
     def _note(self) -> str:

@@ -13,6 +13,7 @@ from betapoint.errors import BudgetSpentError, ProblemError
 from betapoint.model.called import CalledEvaluator
 from betapoint.model.space import Instance
 from betapoint.runner.run import Run
+from betapoint.solver.call import SolverCall
 from betapoint.surrogate.base import Surrogate
 from betapoint.surrogate.runs import Runs, hull, hypercube, spread_out
 
@@ -91,9 +92,8 @@ class Campaign:
         self.x, self.y = np.empty((len(box), 0)), np.empty((len(model.responses), 0))
         self.fits: dict[str, Surrogate] = {}
         # The fewest points to run together: enough to keep a solver's workers busy.
-        self.batch: int = max(
-            getattr(item, "workers", 1) or 1 for item in run.problem.responses.values()
-        )
+        solvers = [call.solver for _, call in model.stages if isinstance(call, SolverCall)]
+        self.batch = max((solver.workers for solver in solvers), default=1)
 
     @property
     def count(self) -> int:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from betapoint import checks
+from betapoint import checks, elements
 from betapoint._types import Array
 from betapoint.errors import ProblemError, listing
 
@@ -66,6 +66,16 @@ def names_of(points: Any) -> tuple[str, ...]:
 
 def read_points(points: Any, inputs: Sequence[str]) -> Array:
     """An array whose first axis is the inputs. Single numbers are repeated to fit."""
+    given = set(names_of(points))
+    for array, own in elements.grouped(name for name in inputs if name not in given).items():
+        if array in given:  # its last axis is the elements'
+            values = np.atleast_1d(numbers(f"points.{array}", points[array]))
+            each = elements.names_of(array, values.shape[-1])
+            if not set(own) <= set(each):
+                raise ProblemError(
+                    f"points.{array}: it has {len(each)} elements, and so no {own[-1]}."
+                )
+            points = dict(zip(each, np.moveaxis(values, -1, 0), strict=True)) | dict(points)
     missing = [name for name in inputs if name not in names_of(points)]
     if missing:
         raise ProblemError(f"points: there is no value for {listing(missing)}.")

@@ -29,6 +29,7 @@ from betapoint.tables import Table, table
 # FORM at one instance, with all its fall-backs: the values for a Result.
 Solve = Callable[[Instance], dict[str, Any]]
 _SPOT_CHECKS = 5
+_MOST_SHOWN = 6  # parameters in the table, which then fits a terminal
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -74,7 +75,11 @@ class BatchResult(Result):
         return f"{self.method}: {self.status}, {len(self):,} sets, {self.evaluations:,} evaluations"
 
     def _tables(self) -> list[Table]:
-        columns: dict[str, Any] = {**self.at, "pf": self.pf, "beta": self.beta}
+        varied = sorted(
+            self.at, key=lambda name: len(self.at) > _MOST_SHOWN and not np.ptp(self.at[name])
+        )
+        shown = {name: self.at[name] for name in varied[:_MOST_SHOWN]}
+        columns: dict[str, Any] = {**shown, "pf": self.pf, "beta": self.beta}
         rows = zip(*(column.tolist() for column in columns.values()), self.statuses, strict=True)
         return [table("Sets", (*columns, "status"), rows)]
 

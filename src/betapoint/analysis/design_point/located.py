@@ -14,6 +14,7 @@ from betapoint._core.records import named, record
 from betapoint._types import Array
 from betapoint.analysis.design_point.found import Found
 from betapoint.analysis.design_point.locate import SEARCHES, Locator
+from betapoint.elements import spread
 from betapoint.errors import BudgetSpentError, ProblemError, unknown
 from betapoint.frozen import Frozen
 from betapoint.model.limits import Limit, response_of
@@ -53,7 +54,7 @@ def _read_start(run: Run, start: Mapping[str, float]) -> Array:
     """A variable that is left out starts at its median."""
     names, transform = run.problem._model.variables, run.instance.transform
     x = dict(zip(names, transform.at(np.zeros(len(names)))[0], strict=True))
-    for name, value in checks.table("start", start).items():
+    for name, value in spread("start", start, run.problem._model.sizes).items():
         if name not in x:
             raise ProblemError(f"start: {unknown('variable', name, names)}")
         x[name] = checks.number(f"start.{name}", value)

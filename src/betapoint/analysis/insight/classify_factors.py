@@ -12,6 +12,7 @@ from betapoint import checks
 from betapoint._types import Array
 from betapoint.analysis import motion
 from betapoint.analysis.design_point.located import Plan, locate_all
+from betapoint.elements import expanded
 from betapoint.errors import ProblemError, unknown
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
@@ -81,7 +82,7 @@ def classify_factors(
     }
     marked: dict[str, str] = {}
     for kind, names in (("noise", noise), ("signal", signal)):
-        for name in checks.sequence(kind, names):
+        for name in expanded(checks.sequence(kind, names), model.sizes):
             if not isinstance(name, str) or name not in rows:
                 raise ProblemError(f"{kind}: {unknown('factor', name, rows)}")
             if marked.setdefault(name, kind) != kind:

@@ -13,6 +13,7 @@ from betapoint._core import normal
 from betapoint._core.points import StratifiedPoints
 from betapoint._types import Array
 from betapoint.analysis.insight import arrays
+from betapoint.elements import spread
 from betapoint.errors import ProblemError, unknown
 from betapoint.model.shapes import Marginal
 from betapoint.model.space import Instance
@@ -81,7 +82,7 @@ def _read_levels(run: Run, levels: object, usual: int) -> tuple[dict[int, int], 
         if i in linked or (problem._model.used[i] and (marginal.scale or i in following))
     }
     listed = {}
-    for name, given in checks.table("levels", levels).items():
+    for name, given in spread("levels", levels, problem._model.sizes, lists=True).items():
         if name not in names:
             raise ProblemError(f"levels: {unknown('input', name, names)}")
         i, place = names.index(name), f"levels.{name}"

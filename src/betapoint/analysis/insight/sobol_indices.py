@@ -23,7 +23,7 @@ from betapoint.model.problem import Problem
 from betapoint.results import NOTHING, Record, ResponseResult, Result
 from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
-from betapoint.tables import Table, table
+from betapoint.tables import Table, brief, table
 
 _FEWEST = 32  # samples: with fewer, the intervals mean nothing
 _WIDE = 0.1  # half of an interval
@@ -49,7 +49,13 @@ class SobolResult(Result):
         found = super()._tables()
         for name, indices in self.indices.items():
             rows = [
-                (key, round(v.first, 4), v.first_interval, round(v.total, 4), v.total_interval)
+                (
+                    brief(key),
+                    round(v.first, 4),
+                    v.first_interval,
+                    round(v.total, 4),
+                    v.total_interval,
+                )
                 for key, v in sorted(indices.items(), key=lambda pair: -pair[1].total)
             ]
             header = ("variable", "first order", "95% interval", "total", "95% interval")

@@ -18,7 +18,7 @@ from betapoint.model.problem import Problem
 from betapoint.results import NOTHING, Record, ResponseResult, Result, existing
 from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
-from betapoint.tables import Table, table
+from betapoint.tables import MOST_ROWS, Table, table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +65,8 @@ class WorstCaseResult(Result):
             (name, "holds" if item.holds else "broken", item.margin)
             for name, item in self.verdicts.items()
         ]
+        if len(verdicts) > MOST_ROWS:  # so that a broken limit is not cut off
+            verdicts.sort(key=lambda row: row[1] == "holds")
         found = [
             *super()._tables(),
             table("Worst case", ("response", "least", "greatest", "certified"), ranges),

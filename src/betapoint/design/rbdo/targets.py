@@ -34,7 +34,7 @@ def read_targets(run: Run, beta: object, reliability: object) -> Array:
 
     names, varying = target_names(run.problem), needs_scatter(run)
     if isinstance(given, Mapping):
-        betas = by_limit(option, given, names, read, np.nan)
+        betas = by_limit(run.problem, option, given, names, read, np.nan)
     else:
         betas = np.append(np.full(len(varying), read(option, given)), np.nan)
     betas[:-1][~varying] = np.nan

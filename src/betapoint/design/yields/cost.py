@@ -9,8 +9,10 @@ import numpy as np
 from betapoint import checks
 from betapoint._types import Array
 from betapoint.analysis.taylor import needs_moments
+from betapoint.compiler.formula import read_formula
 from betapoint.design.nominal import nominal_slopes, nominal_values
 from betapoint.design.objective import Objective
+from betapoint.elements import common_size, listed, names_of, picked
 from betapoint.errors import ProblemError, located, unknown
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
@@ -30,7 +32,7 @@ class Cost:
         if isinstance(given, Mapping):
             if not given:
                 raise ProblemError("cost: the table is empty. Give a term for each tolerance.")
-            texts = {name: _term(problem, name, term) for name, term in given.items()}
+            texts = _terms(problem, given)
             self._terms = {k: _compiled(problem, f"cost.{k}", text) for k, text in texts.items()}
             given = " + ".join(f"({text})" for text in texts.values())
         self.formula = _compiled(problem, "cost", given)
@@ -68,6 +70,34 @@ def _compiled(problem: Problem, place: str, text: object) -> Objective:
     return Objective(problem, text, None, option=place)
 
 
+def _terms(problem: Problem, given: Mapping[str, object]) -> dict[str, str]:
+    """By element, but for a formula that gives a whole array one cost."""
+    texts, sizes = {}, problem._model.sizes
+    for name, term in given.items():
+        size = sizes.get(name) if f"{name}[0]" in problem.design else None
+        if size is None:
+            texts[name] = _term(problem, name, term)
+            continue
+        each: list[object]
+        with located(f"cost.{name}"):
+            if isinstance(term, Mapping):  # a model's numbers may be lists
+                lists = {k: listed(k, v) for k, v in term.items() if checks.is_many(v)}
+                common_size(lists, size)
+                each = [{**term, **picked(lists, i)} for i in range(size)]
+            elif not isinstance(term, str):
+                each = [term] * size
+            elif (count := read_formula(term, sizes).size) is None:
+                texts[name] = term
+                continue
+            elif count == size:
+                each = [f"({term})[{i}]" for i in range(size)]
+            else:
+                raise ProblemError(f"the formula gives {count} costs for {size} elements.")
+        for item, one in zip(names_of(name, size), each, strict=True):
+            texts[item] = _term(problem, item, given.get(item, one))
+    return texts
+
+
 def _term(problem: Problem, name: str, term: object) -> str:
     """One design variable's cost, as a formula."""
     if name not in problem.design:
@@ -97,7 +127,7 @@ def _term(problem: Problem, name: str, term: object) -> str:
             f"{place} needs a price for each of the {len(choices)} choices, got {len(prices)}."
         )
     # A value that is not among the choices has no price.
-    listed = "".join(
+    branches = "".join(
         f"where({name} == {c!r}, {p!r}, " for c, p in zip(choices, prices, strict=True)
     )
-    return listed + "sqrt(-1)" + ")" * len(prices)
+    return branches + "sqrt(-1)" + ")" * len(prices)

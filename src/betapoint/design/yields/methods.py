@@ -97,7 +97,7 @@ def center_design(
             "Use maximize_yield."
         )
     names = [limit.name for limit in problem._limits]
-    weighed = by_limit("weights", weights, names, checks.positive, 1.0)
+    weighed = by_limit(problem, "weights", weights, names, checks.positive, 1.0)
     goal = Goal("centre", *_capped(run, cost, max_cost), weights=weighed)
     plan = YieldPlan(Check(run, check, seed, options), goal, estimator, samples, starts, anneal)
     with run:
