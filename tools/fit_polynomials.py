@@ -38,12 +38,17 @@ def sinc_rest(z):
     return (mp.sinc(mp.sqrt(z)) - 1) / z
 
 
+def near_cosine_rest(z):
+    return (cosine_rest(z) + mp.mpf(1) / 2) / z
+
+
 def quantile(t):
     q = mp.sqrt(-mp.expm1(-(t + QUANTILE_REACH / 2)))
     return mp.sqrt(2) * mp.erfinv(q) / q
 
 
 HALF_LN2 = mp.log(2) / 2
+NEAR = 0, (mp.pi / 4) ** 2
 FITS = [
     ("EXP_REST", "(exp(r) - 1 - r)/r^2", exp_rest, (-HALF_LN2, HALF_LN2), 11),
     ("LOG_REST", "(2*atanh(s)/s - 2)/z, z = s^2", log_rest, (0, (3 - 2 * mp.sqrt(2)) ** 2), 7),
@@ -52,6 +57,8 @@ FITS = [
     ("COSINE", "cos(t*pi/2) in t^2", cosine, (0, 0.25), 7),
     ("COSINE_REST", "(cos(x) - 1)/z, z = x^2", cosine_rest, (0, mp.pi**2), 11),
     ("SINC_REST", "(sin(x)/x - 1)/z, z = x^2", sinc_rest, (0, mp.pi**2), 11),
+    ("NEAR_SINE_REST", "SINC_REST for x <= pi/4", sinc_rest, NEAR, 6),
+    ("NEAR_COSINE_REST", "(COSINE_REST + 1/2)/z for x <= pi/4", near_cosine_rest, NEAR, 6),
     (
         "QUANTILE",
         "Phi_inv(p)/q in w - QUANTILE_REACH/2, q = 2p - 1, w = -log(1 - q^2) (Giles 2011)",

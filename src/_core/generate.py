@@ -83,6 +83,7 @@ def on_intervals(formula: str) -> str:
 def header() -> Iterator[str]:
     yield "enum {"
     yield from (f"    {constant(name)}," for name in ROWS)
+    yield "    OP_COUNT,"
     yield "};"
     yield f"#define BP_ARITIES {{{', '.join(str(row.arity) for row in ROWS.values())}}}"
 

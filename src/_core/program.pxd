@@ -1,5 +1,6 @@
-from betapoint._core.cpu cimport Borrowed, Instruction, Rows
+from betapoint._core.cpu cimport Borrowed, Rows
 from betapoint._core.evaluator cimport Evaluator
+from betapoint._core.schedule cimport BlockCode
 from betapoint._core.tape cimport Tape
 
 
@@ -11,12 +12,9 @@ cdef const Borrowed* borrowed() noexcept nogil  # by operation, for those withou
 
 
 cdef class Program:
-    # A tape's varying instructions, on rows: the variables', the responses', then spare ones.
-    # Scalar operands are tape slots.
     cdef readonly Tape quick
-    cdef readonly Py_ssize_t row_count, length
-    cdef object instructions
-    cdef const Instruction* code
+    cdef readonly BlockCode block
+    cdef readonly Py_ssize_t length  # the operations that a point of a block takes
     cdef object make_careful, lock
     cdef Program made
 
@@ -27,6 +25,7 @@ cdef class Program:
 cdef class TapeEvaluator(Evaluator):
     cdef readonly Program program
     cdef Rows work
+    cdef Rows strip  # narrow rows on which the code runs, or None if it runs on `rows`
     cdef bint checked  # the program has a margin, and `second` takes the points that fail it
     cdef TapeEvaluator second  # None until there is one
     cdef bint visited  # there is a last point
@@ -39,6 +38,8 @@ cdef class TapeEvaluator(Evaluator):
     # Change the parameters.
     cdef void bind(self, const double* parameters) noexcept nogil
 
+    cdef void run(self, Rows rows, Py_ssize_t count) noexcept nogil
+    cdef void run_strips(self, Py_ssize_t count) noexcept nogil
     cdef void read_from(self, TapeEvaluator source) noexcept nogil
     cdef int open_second(self) except -1 nogil
     cdef int redo_doubtful(self, Py_ssize_t count) except -1 nogil

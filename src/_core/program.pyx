@@ -11,12 +11,21 @@ from libc.string cimport memcmp, memcpy, memset
 
 from betapoint._core cimport cpu
 from betapoint._core.evaluator cimport Meter, first, require, tile_size
-from betapoint._core.operations cimport OP_COPY, OP_COUNT, arity_of
+from betapoint._core.operations cimport OP_COUNT, arity_of
+from betapoint._core.schedule cimport schedule
 from betapoint._core.tape cimport apply
 
 from betapoint._core.tape import UFUNCS
 
 cnp.import_array()
+
+# Rows of 256 points fill a first-level cache of 32 KiB at this many. Beyond it a block is run in
+# strips, which are one gang of a chain wide.
+cdef enum:
+    MOST_WIDE_ROWS = 16
+    STRIP = 64
+    # Copying a row to a strip or back takes about as long as two instructions, and must be repaid.
+    WORK_FOR_EACH_COPY = 8
 
 cdef Borrowed loops[<int>OP_COUNT]
 
@@ -55,52 +64,16 @@ cdef const Borrowed* borrowed() noexcept nogil:
 
 
 cdef class Program:
-    """Gives each value a row, and hands the row on after the value's last use.
+    """A tape, with its code for blocks.
 
     With `careful`, the tape has one more output, which is positive at the points where the others
     can be trusted. `careful()` makes a tape for the rest.
     """
 
     def __init__(self, Tape tape, careful=None):
-        cdef Py_ssize_t n = tape.variables, k, j, slot, spare_from = n + tape.responses
-        cdef int[::1] place = ~np.arange(tape.slots, dtype=np.intc)
-        cdef int[::1] last_use = np.zeros(tape.slots, dtype=np.intc)
-        cdef int[:, ::1] code = np.empty((tape.length + tape.responses, 5), dtype=np.intc)
-        cdef Instruction step
-        cdef list unused = []
-        self.quick, self.row_count, self.length = tape, spare_from, 0
+        self.quick, self.block = tape, schedule(tape)
+        self.length = tape.length - tape.fixed + self.block.copies
         self.make_careful, self.lock = careful, careful and threading.Lock()
-        for slot in range(n):
-            place[slot] = slot
-        for k in range(tape.fixed, tape.length):
-            step = tape.code[k]
-            last_use[step.a] = last_use[step.b] = last_use[step.c] = k
-        for j in range(tape.responses):
-            if tape.output[j] >= tape.slots - tape.length + tape.fixed:
-                place[tape.output[j]] = n + j
-        for k in range(tape.fixed, tape.length):
-            step = tape.code[k]
-            for slot in {step.a, step.b, step.c}:
-                if last_use[slot] == k and place[slot] >= spare_from:
-                    unused.append(place[slot])
-            if place[step.out] < 0:
-                if not unused:
-                    unused.append(self.row_count)
-                    self.row_count += 1
-                place[step.out] = unused.pop()
-            (<Instruction*>&code[self.length, 0])[0] = Instruction(
-                step.op, place[step.out], place[step.a], place[step.b], place[step.c]
-            )
-            self.length += 1
-        for j in range(tape.responses):
-            slot = place[tape.output[j]]
-            if slot != n + j:
-                (<Instruction*>&code[self.length, 0])[0] = Instruction(
-                    OP_COPY, n + j, slot, slot, slot
-                )
-                self.length += 1
-        self.instructions = code
-        self.code = <const Instruction*>&code[0, 0]
 
     def __reduce__(self):
         return Program, (self.quick, self.make_careful)
@@ -158,14 +131,38 @@ cdef class TapeEvaluator(Evaluator):
         return 0
 
     cdef int open_block(self) except -1:
+        cdef Py_ssize_t count = self.program.block.row_count
+        cdef Py_ssize_t ends = self.variables + self.program.quick.responses
         if self.rows is None:
-            self.rows = Rows(self.program.row_count, self.capacity)
+            if count > MOST_WIDE_ROWS and self.capacity > STRIP and (
+                self.program.length > WORK_FOR_EACH_COPY * ends
+            ):
+                self.strip, count = Rows(count, STRIP), ends
+            self.rows = Rows(count, self.capacity)
         return 0
+
+    cdef void run(self, Rows rows, Py_ssize_t count) noexcept nogil:
+        cpu.kernels().run(self.program.block.code, self.program.block.length, rows.data,
+                          rows.stride, self.work.data, count, loops)
+
+    cdef void run_strips(self, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t stride = self.rows.stride, start, i, k
+        cdef double* wide
+        for k in range((count + STRIP - 1) // STRIP):
+            start = k * STRIP
+            wide = self.rows.data + start
+            for i in range(self.variables):
+                memcpy(self.strip.data + i * STRIP, wide + i * stride, STRIP * sizeof(double))
+            self.run(self.strip, min(<Py_ssize_t>STRIP, count - start))
+            for i in range(self.variables, self.rows.count):
+                memcpy(wide + i * stride, self.strip.data + i * STRIP, STRIP * sizeof(double))
 
     cdef int block(self, Py_ssize_t count) except -1 nogil:
         self.meter.charge(count)
-        cpu.kernels().run(self.program.code, self.program.length, self.rows.data,
-                          self.rows.stride, self.work.data, count, loops)
+        if self.strip is None:
+            self.run(self.rows, count)
+        else:
+            self.run_strips(count)
         return self.redo_doubtful(count) if self.checked else 0
 
     cdef int redo_doubtful(self, Py_ssize_t count) except -1 nogil:

@@ -30,8 +30,8 @@ NUMPY = {name: getattr(np, name) for name in SAME.split()} | {
     "sub": np.subtract,
     "mul": np.multiply,
     "div": np.divide,
-    "min": np.minimum,
-    "max": np.maximum,
+    "min": keeping_nan(lambda a, b: np.where(b < a, b, a)),  # of 0 and -0 the first, as in Python
+    "max": keeping_nan(lambda a, b: np.where(b > a, b, a)),
     "erf": special.erf,
     "erfc": special.erfc,
     "gamma": special.gamma,

@@ -110,15 +110,21 @@ def test_random_programs_equal_numpy_exactly(seed, level):
     assert_array_equal(by_points(model, x[:, :20]), expected[:, :20])
 
 
-@pytest.mark.parametrize(
-    ("op", "ulps"), [("sqrt", 1), ("exp", 1), ("log", 2), ("asin", 3), ("acos", 2)]
-)
+ULPS = {"sqrt": 1, "exp": 1, "log": 2, "asin": 3, "acos": 2, "sin": 1.5, "cos": 1.5, "tan": 3}
+
+
+@pytest.mark.parametrize(("op", "ulps"), ULPS.items())
 def test_the_stated_errors_of_the_vector_functions(op, ulps, level):
     rng = np.random.default_rng(2)
     wide = np.finfo(np.longdouble).eps < 1e-18
     share = rng.uniform(-1, 1, 40_000 if wide else 1000)
     near_one = 1 - 10 ** (-8 - 8 * share)
+    right_angles = np.arange(1, 64_000, 1 if wide else 64) * np.arccos(np.longdouble(0))
     x = {
+        **dict.fromkeys(
+            ["sin", "cos", "tan"],
+            np.r_[share, 7 * share, 2e5 * share, share**9, right_angles.astype(float)],
+        ),
         "sqrt": np.r_[10 ** (307 * share), 2 + share],
         "exp": np.r_[708 * share, share, share**9],
         "log": np.r_[10 ** (307 * share), 1.25 + 0.75 * share, near_one, 1 / near_one],
@@ -132,7 +138,7 @@ def test_the_stated_errors_of_the_vector_functions(op, ulps, level):
     assert (np.abs(error) / np.spacing(np.abs(found))).max() <= ulps
 
 
-@pytest.mark.parametrize("op", ["sqrt", "exp", "log", "asin", "acos"])
+@pytest.mark.parametrize("op", ULPS)
 def test_a_value_does_not_depend_on_its_neighbours(op, level):
     """Neighbours that are all alike take a shorter path than mixed ones."""
     rng = np.random.default_rng(3)

@@ -214,4 +214,58 @@ INLINE void arc_of(vd *x, const int n, const int cosine)
 INLINE void asin_of(vd *x, const int n) { arc_of(x, n, 0); }
 INLINE void acos_of(vd *x, const int n) { arc_of(x, n, 1); }
 
+/* pi/2 in three parts. The first two have 37 bits, so their products with a number of quarter turns
+ * below 2^16 are exact (Cody & Waite 1980). Larger angles go to libm. */
+#define HALF_PI_1 0x1.921fb5444p+0
+#define HALF_PI_2 0x1.68c234c4cp-39
+#define HALF_PI_3 0x1.98a2e03707345p-77
+#define MODERATE_ANGLE(x) BELOW(magnitude(x), splat(1e5))
+
+/* With |x| = q*pi/2 + r and |r| <= pi/4: the sine and cosine of r, and q in the low bits of
+ * `quarters`. `low` carries what rounding took from r. */
+INLINE void reduce_angle(const vd *x, const int n, vd *sine, vd *cosine, vu *quarters)
+{
+    vd q[GANG], r[GANG], low[GANG], z[GANG];
+    ALL(q[k] = fused(magnitude(x[k]), splat(M_2_PI), splat(ROUNDER)));
+    ALL((quarters[k] = (vu)q[k], q[k] -= ROUNDER));
+    ALL(low[k] = fused(q[k], splat(-HALF_PI_1), magnitude(x[k])));
+    ALL(z[k] = fused(q[k], splat(-HALF_PI_2), low[k]));
+    ALL(low[k] = fused(q[k], splat(-HALF_PI_2), low[k] - z[k]));
+    ALL(low[k] = fused(q[k], splat(-HALF_PI_3), low[k]));
+    ALL(r[k] = z[k] + low[k]);
+    ALL((low[k] += z[k] - r[k], z[k] = r[k] * r[k]));
+    POLYNOMIAL(sine, z, NEAR_SINE_REST);
+    POLYNOMIAL(cosine, z, NEAR_COSINE_REST);
+    ALL(sine[k] = r[k] + fused(r[k] * z[k], sine[k], low[k]));
+    ALL(cosine[k] = fused(z[k] * z[k], cosine[k], -r[k] * low[k]));
+    ALL(cosine[k] = 1.0 + fused(z[k], splat(-0.5), cosine[k]));
+}
+
+enum { OF_SINE, OF_COSINE, OF_TANGENT };
+
+INLINE void circular(vd *x, const int n, const int function)
+{
+    vd sine[GANG], cosine[GANG];
+    vu quarters[GANG];
+    reduce_angle(x, n, sine, cosine, quarters);
+    ALL({
+        vu q = quarters[k] + (uint64_t)(function == OF_COSINE); /* a sine, a quarter turn on */
+        mask odd = negative(q << 63);
+        vd y = choose(odd, cosine[k], sine[k]);
+        vu sign = function == OF_TANGENT ? q << 63 : q << 62;
+        if (function == OF_TANGENT) y /= choose(odd, sine[k], cosine[k]);
+        if (function != OF_COSINE) sign ^= (vu)x[k];
+        x[k] = (vd)((vu)y ^ (sign & SIGN_BIT));
+    });
+}
+
+INLINE void sin_of_moderate(vd *x, const int n) { circular(x, n, OF_SINE); }
+INLINE void cos_of_moderate(vd *x, const int n) { circular(x, n, OF_COSINE); }
+INLINE void tan_of_moderate(vd *x, const int n) { circular(x, n, OF_TANGENT); }
+
+/* Any x; sin and cos within 1.5 ulp, and tan within 3. */
+INLINE void sin_of(vd *x, const int n) MENDED(sin_of_moderate, MODERATE_ANGLE(x[k]), sin)
+INLINE void cos_of(vd *x, const int n) MENDED(cos_of_moderate, MODERATE_ANGLE(x[k]), cos)
+INLINE void tan_of(vd *x, const int n) MENDED(tan_of_moderate, MODERATE_ANGLE(x[k]), tan)
+
 #endif

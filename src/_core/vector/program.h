@@ -1,9 +1,6 @@
-/* Runs a block program: one pass over the points for each instruction. */
+/* Runs a block program: one pass over the points for each instruction or chain. */
+#include "chain.h"
 #include "elementary.h"
-#include "operations.h"
-
-INLINE vd keep_nan(vd a, vd b, vd result) { return choose(UNORDERED(a, b), a + b, result); }
-INLINE vd truth(mask m) { return choose(m, splat(1.0), splat(0.0)); }
 
 /* The cheap operations take two vectors a turn, which BP_PAD allows. */
 #define LOOP(first, second, result)                                        \
@@ -41,36 +38,29 @@ static void run(const bp_instruction *code, size_t length, double *rows, size_t 
 #define OPERAND(r) ((r) < 0 ? scalars + ~(r) : rows + (r) * stride)
 #define FETCH(r, p) ((r) < 0 ? splat(*(p)) : load((p) + i))
     for (const bp_instruction *step = code; step < code + length; step++) {
+        if (step->op == OP_CHAIN) {
+            run_chain(step + 1, step->a, rows, stride, scalars, count);
+            step += step->a;
+            continue;
+        }
         const double *left = OPERAND(step->a), *right = OPERAND(step->b);
         double *out = rows + step->out * stride;
         switch (step->op) {
         case OP_COPY: LOOP(FETCH(step->a, left), a, a) break;
-        UNARY(OP_NEG, -a)
-        UNARY(OP_ABS, magnitude(a))
-        UNARY(OP_SIGN, keep_nan(a, a, truth(BELOW(splat(0.0), a)) - truth(BELOW(a, splat(0.0)))))
-        UNARY(OP_FLOOR, round_down(a))
-        UNARY(OP_SQUARE, a * a)
+        BP_UNARIES(UNARY)
+        BP_BINARIES(BINARY)
         GANGED(OP_SQRT, root_of)
         GANGED(OP_EXP, exp_of)
         GANGED(OP_LOG, log_of)
         GANGED(OP_ASIN, asin_of)
         GANGED(OP_ACOS, acos_of)
-        BINARY(OP_ADD, a + b)
-        BINARY(OP_SUB, a - b)
-        BINARY(OP_MUL, a * b)
-        BINARY(OP_DIV, a / b)
-        BINARY(OP_MIN, keep_nan(a, b, choose(AT_MOST(a, b), a, b)))
-        BINARY(OP_MAX, keep_nan(a, b, choose(AT_MOST(b, a), a, b)))
-        BINARY(OP_LT, keep_nan(a, b, truth(BELOW(a, b))))
-        BINARY(OP_LE, keep_nan(a, b, truth(AT_MOST(a, b))))
-        BINARY(OP_EQ, keep_nan(a, b, truth(EQUAL(a, b))))
-        BINARY(OP_NE, keep_nan(a, b, 1.0 - truth(EQUAL(a, b))))
-        BINARY(OP_FILL, choose(UNORDERED(a, a), b, a))
-        BINARY(OP_UNLESS, choose(EQUAL(b, splat(0.0)), a, splat(NAN)))
+        GANGED(OP_SIN, sin_of)
+        GANGED(OP_COS, cos_of)
+        GANGED(OP_TAN, tan_of)
         case OP_WHERE: {
             const double *other = OPERAND(step->c);
             LOOP(FETCH(step->a, left), FETCH(step->b, right),
-                 keep_nan(a, a, choose(EQUAL(a, splat(0.0)), FETCH(step->c, other), b)))
+                 keep_nan(a, a, select_by(a, b, FETCH(step->c, other))))
             break;
         }
         default: {

@@ -4,6 +4,7 @@ modules = [
   'cpu',
   'normal',
   'tape',
+  'schedule',
   'program',
   'evaluator',
   'native',
@@ -77,7 +78,7 @@ configure_file(input: core_dir / 'outward.pxi', output: 'outward.pxi', copy: tru
 rules = custom_target(
   output: ['operations.pxd', 'scalar_rules.pxi', 'interval_rules.pxi'], command: generate,
 )
-interpreters = ['tape', 'program', 'newton', 'grid', 'interval', 'branch']
+interpreters = ['tape', 'schedule', 'program', 'newton', 'grid', 'interval', 'branch']
 
 foreach name : modules
   source = custom_target(
@@ -91,6 +92,7 @@ foreach name : modules
     ],
   )
   py.extension_module(
-    name, source, link_with: name == 'cpu' ? vector_libraries : [], kwargs: extension,
+    name, source, name == 'schedule' ? operations_header : [],
+    link_with: name == 'cpu' ? vector_libraries : [], kwargs: extension,
   )
 endforeach

@@ -1,12 +1,13 @@
 from collections.abc import Callable
 
 from betapoint._core.evaluator import Evaluator, Meter
+from betapoint._core.schedule import BlockCode
 from betapoint._core.tape import Tape
 from betapoint._types import Array
 
 class Program:
     quick: Tape
-    row_count: int
+    block: BlockCode
     length: int
     def __init__(self, tape: Tape, careful: Callable[[], Tape] | None = ...) -> None: ...
     @property

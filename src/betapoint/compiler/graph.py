@@ -19,6 +19,10 @@ from betapoint.compiler.operations import DEFINITIONS, OPERATIONS, expand
 # Operations whose value or derivative can jump.
 ROUGH = frozenset(name for name, row in OPERATIONS.items() if row.kinks)
 _COMMUTATIVE = frozenset(name for name, row in OPERATIONS.items() if row.commutative)
+_CODES = {name: row.code for name, row in OPERATIONS.items()}
+# Other operations are simplified only if an operand is a literal or both are the same.
+_ALWAYS_REWRITTEN = frozenset({*DEFINITIONS, "where", "fill"})
+_NEUTRAL = {"add": 0, "sub": 0, "mul": 1, "div": 1, "pow": 1, "unless": 0}  # as the second operand
 # Up to here, repeated multiplication is faster than pow and within a few ulp of it.
 _LARGEST_EXPANDED_POWER = 16
 
@@ -51,27 +55,26 @@ class Graph:
         vars(other).update({name: copy.copy(part) for name, part in vars(self).items()})
         return other
 
-    def _node(self, op: str, operands: tuple[int, ...], name: str = "") -> int:
-        node = self._known.setdefault((op, *operands) if operands else op + name, len(self.ops))
-        if node == len(self.ops):
+    def _node(self, key: Hashable, op: str, operands: tuple[int, ...] = ()) -> int:
+        new = len(self.ops)
+        node = self._known.setdefault(key, new)
+        if node == new:
             self.ops.append(op)
             self.operands.append(operands)
         return node
 
     def input(self, name: str) -> int:
-        node = self.inputs[name] = self._node("input", (), name)
+        node = self.inputs[name] = self._node("input" + name, "input")
         return node
 
     def literal(self, value: float) -> int:
-        node = self._node("literal", (), value.hex())
+        node = self._node(value.hex(), "literal")
         self.literals[node] = value
         return node
 
     def macro(self, op: str, operands: tuple[int, ...], detail: Hashable, work: int) -> int:
-        node = self._known.setdefault((op, operands, detail), len(self.ops))
-        if node == len(self.ops):
-            self.ops.append(op)
-            self.operands.append(operands)
+        node = self._node((op, operands, detail), op, operands)
+        if node not in self.macros:
             self.macros[node] = detail, work
             self._in_macros += work
         return node
@@ -82,21 +85,14 @@ class Graph:
 
     def apply(self, op: str, *operands: int) -> int:
         """The node for one of the OPERATIONS or COMPOSITES."""
-        if op in DEFINITIONS:
-            return self.formula(DEFINITIONS[op][1], dict(zip("ab", operands, strict=False)))
-        first, last = self.literals.get(operands[0]), self.literals.get(operands[-1])
-        if first is not None and all(node in self.literals for node in operands):
-            values = [self.literals[node] for node in operands] + [0.0, 0.0]
-            return self.literal(fold(OPERATIONS[op].code, *values[:3]))
-        if op == "where":
-            return self._selection(*operands)
-        if first is not None or last is not None or operands[0] == operands[-1]:
-            simpler = self._simplified(op, operands, first, last)
+        a, b, literals = operands[0], operands[-1], self.literals
+        if a in literals or b in literals or a == b or op in _ALWAYS_REWRITTEN:
+            simpler = self._simplified(op, operands, literals.get(a), literals.get(b))
             if simpler is not None:
                 return simpler
-        if op in _COMMUTATIVE and operands[0] > operands[1]:
-            operands = operands[::-1]
-        return self._node(op, operands)
+        if a > b and op in _COMMUTATIVE:
+            operands = b, a
+        return self._node((op, operands), op, operands)
 
     def formula(self, text: str, names: Mapping[str, int]) -> int:
         """The node for a formula of the table of operations."""
@@ -112,7 +108,7 @@ class Graph:
             no = self.operands[no][2]
         if yes == no and self._is_filled(test):
             return yes
-        return self._node("where", (test, yes, no))
+        return self._node(("where", (test, yes, no)), "where", (test, yes, no))
 
     def _is_filled(self, node: int) -> bool:
         """It is never NaN, because a number stands in."""
@@ -123,16 +119,16 @@ class Graph:
         self, op: str, operands: tuple[int, ...], first: float | None, last: float | None
     ) -> int | None:
         a, b = operands[0], operands[-1]
-        if (op, last) in (
-            ("add", 0),
-            ("sub", 0),
-            ("mul", 1),
-            ("div", 1),
-            ("pow", 1),
-            ("unless", 0),
-        ):
+        if op in DEFINITIONS:
+            return self.formula(DEFINITIONS[op][1], {"a": a, "b": b})
+        if first is not None and last is not None and operands[len(operands) // 2] in self.literals:
+            values = [self.literals[node] for node in operands] + [0.0, 0.0]
+            return self.literal(fold(_CODES[op], *values[:3]))
+        if op == "where":
+            return self._selection(*operands)
+        if op in _NEUTRAL and last == _NEUTRAL[op]:
             return a
-        if (op, first) in (("add", 0), ("mul", 1)):
+        if op in ("add", "mul") and first == _NEUTRAL[op]:
             return b
         if op == "mul" and a == b:
             return self.apply("square", a)
@@ -155,28 +151,28 @@ class Graph:
 
     def reached(self, roots: Iterable[int], ends: Container[int] = ()) -> list[int]:
         """The nodes that `roots` need, in order, looking no further down than `ends`."""
-        found = set(roots)
+        found, operands = set(roots), self.operands
         pending = list(found)
-        while pending:
-            node = pending.pop()
-            for operand in self.operands[node] if node not in ends else ():
+        for node in pending:
+            for operand in operands[node] if node not in ends else ():
                 if operand not in found:
                     found.add(operand)
                     pending.append(operand)
-        return sorted(found)
+        return sorted(pending)
 
     def take(self, source: Graph, roots: Sequence[int], leaves: Mapping[int, int]) -> list[int]:
         """Copy `roots` in from `source`, as far down as `leaves`, which has nodes of this graph."""
         here = dict(leaves)
+        moved = here.__getitem__
         for node in source.reached(roots, leaves):
-            if node in source.literals:
+            op = source.ops[node]
+            if op == "literal":
                 here[node] = self.literal(source.literals[node])
+            elif node in source.macros:
+                operands = tuple(map(moved, source.operands[node]))
+                here[node] = self.macro(op, operands, *source.macros[node])
             elif node not in here:
-                op, operands = source.ops[node], [here[n] for n in source.operands[node]]
-                if node in source.macros:
-                    here[node] = self.macro(op, tuple(operands), *source.macros[node])
-                else:
-                    here[node] = self.apply(op, *operands)
+                here[node] = self.apply(op, *map(moved, source.operands[node]))
         return [here[node] for node in roots]
 
     def include(self, expression: Expression, nodes: Mapping[str, int]) -> int:
@@ -205,22 +201,22 @@ class Graph:
         self, variables: Sequence[int], parameters: Sequence[int], outputs: Sequence[int]
     ) -> Tape:
         """All that depends on no variable is moved to the front."""
-        varying = set(variables)
+        varying, ops, operands = set(variables), self.ops, self.operands
         literals, fixed, moving = [], [], []
         for node in self.reached(outputs):
-            if node in self.literals:
-                literals.append(node)
-            elif not varying.isdisjoint(self.operands[node]):
+            if not varying.isdisjoint(operands[node]):
                 varying.add(node)
                 moving.append(node)
-            elif self.operands[node]:
+            elif operands[node]:
                 fixed.append(node)
+            elif node in self.literals:
+                literals.append(node)
         order = [*variables, *parameters, *literals, *fixed, *moving]
         slot = {node: place for place, node in enumerate(order)}
         code: list[int] = []  # flat, as a list for each step would keep the collector busy
         for node in fixed + moving:
-            taken = [slot[operand] for operand in self.operands[node]]
-            code += OPERATIONS[self.ops[node]].code, slot[node], *(taken + taken[:1] * 2)[:3]
+            a, b, c = (operands[node] * 3)[:3]
+            code += _CODES[ops[node]], slot[node], slot[a], slot[b], slot[c]
         values = [self.literals[node] for node in literals]
         ends = [slot[node] for node in outputs]
         return Tape(len(variables), len(parameters), values, code, len(fixed), ends)

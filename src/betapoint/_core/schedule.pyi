@@ -1,0 +1,3 @@
+class BlockCode:
+    row_count: int
+    length: int
