@@ -215,7 +215,7 @@ def test_a_vectorised_function_over_several_blocks():
     def total(x0, x1, x2, x3, x4, x5, x6, x7, x8, x9):
         return np.asarray([x0, x1, x2, x3, x4, x5, x6, x7, x8, 4 * x9], dtype=float).sum(axis=0)
 
-    result = bp.full_factorial(single(total, **normals(10)))
+    result = bp.full_factorial(single(bp.BlackBox(total, vectorized=True), **normals(10)))
     assert result.evaluated_as["g"] == "vectorized"
     assert four(result.responses["g"]) == pytest.approx([13, 0.5, 0, 3], abs=1e-10)
 

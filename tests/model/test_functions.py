@@ -55,14 +55,10 @@ FUNCTIONS = {
         lambda **x: x["a"] / x["b"],
         partial(lambda scale, a, b: scale * a - b, 4),
         lambda a, b: 7,
-    ],
-    "vectorized": [
         lambda a, b: special.erf(a) * b,
         lambda a, b: np.interp(a, [0, 1, 3], [0, 2, 1]) + b,
         lambda a, b: a % 1 + b // 1,
         in_place,
-    ],
-    "scalar": [
         lambda a, b: a if a > b else b * b,
         lambda a, b: math.sin(a) + b,
         lambda a, b: max(a, b),
@@ -71,6 +67,8 @@ FUNCTIONS = {
         lambda a, b: 0 * a if np.any(a > 6.5) else a + b,
         lambda a, b: a if isinstance(a, float) else b,
     ],
+    "vectorized": [lambda a, b: special.j0(a) * b],
+    "scalar": [lambda a, b: float(f"{a:.3g}") + b],
 }
 
 
@@ -95,9 +93,8 @@ def test_a_function_runs_in_its_fastest_faithful_form(mode, function):
         lambda a: a.real > 50,
     ],
 )
-def test_a_function_that_swallows_exceptions_is_not_traced(step):
+def test_a_function_that_swallows_exceptions_keeps_its_rare_branch(step):
     problem = problem_of(swallowing(step))
-    assert problem._model.modes["g"] != "traced"
     assert evaluator_of(problem).value(np.array([70.0, 1.0])) == pytest.approx(171)
 
 
@@ -169,7 +166,11 @@ def test_a_mixed_model_equals_its_formulas_and_counts_real_calls():
         return s * b
 
     formulas = {"y": "v + t", "s": "a + k", "t": "s**2", "h": "s*b", "v": "h - floor(h)"}
-    mixed = formulas | {"t": lambda s: s**2, "h": bp.BlackBox(hidden), "v": lambda h: h % 1}
+    mixed = formulas | {
+        "t": lambda s: s**2,
+        "h": bp.BlackBox(hidden),
+        "v": lambda h: special.iv(0, 0 * h) * h % 1,
+    }
     given = {"variables": problem_of("a").variables, "constants": {"k": 2}}
     problems = [bp.Problem(responses=responses, **given) for responses in (formulas, mixed)]
     assert not calls

@@ -263,7 +263,11 @@ def test_the_model_knows_what_the_states_depend_on():
         ({"box": 1}, ["box - 1"], "responses.box: the name is already used in states"),
         ({"z": 1}, ["z - box"], "equation 1: it depends on box, which is called"),
         ({"z": 1}, [bp.BlackBox(abs)], "equation 1: an equation is a formula"),
-        ({"z": 1}, [lambda z: z if z > 0 else 0], "equation 1: the function cannot be traced"),
+        (
+            {"z": 1},
+            [lambda z: float(f"{z}")],
+            "equation 1: the function cannot be traced: it reads",
+        ),
     ],
 )
 def test_wrong_equations_are_refused(states, equations, message):

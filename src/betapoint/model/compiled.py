@@ -10,6 +10,8 @@ from betapoint._types import Array
 from betapoint.compiler.graph import Graph, plain_evaluator
 from betapoint.elements import Sizes
 
+_NAMED_CAUSES = 3  # in one warning
+
 
 class Compiled(NamedTuple):
     """Its graph's inputs are the names of numbers and elements. It has a root for each output."""
@@ -18,6 +20,7 @@ class Compiled(NamedTuple):
     roots: Sequence[int]
     gives: Sizes
     mode: str = "traced"
+    raises: tuple[str, ...] = ()  # what a traced function does where it has no value, and where
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -26,6 +29,15 @@ class Compiled(NamedTuple):
     @property
     def outputs(self) -> tuple[str, ...]:
         return elements.flat(self.gives)
+
+    @property
+    def warning(self) -> str:
+        """For a result with invalid points. Which of the causes they met is not recorded."""
+        causes = " or ".join(self.raises[:_NAMED_CAUSES])
+        return causes and (
+            f"The function for {next(iter(self.gives))} has no value where a call would have "
+            f"{causes}{', or the like' * (len(self.raises) > _NAMED_CAUSES)}."
+        )
 
     def values(self, arguments: Array) -> Array:
         """A row for each output, given one for each input."""

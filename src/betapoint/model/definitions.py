@@ -19,7 +19,7 @@ from betapoint.errors import ProblemError, located, unknown
 from betapoint.model.black_box import BlackBox
 from betapoint.model.box_call import box_call
 from betapoint.model.compiled import Compiled
-from betapoint.model.fastest import fastest_form
+from betapoint.model.fastest import RangeOf, fastest_form
 from betapoint.model.fitted import Fitted
 from betapoint.model.functions import FunctionCall, Key, function_call, names_in
 from betapoint.model.native import is_native, native_call
@@ -62,9 +62,13 @@ class Definitions:
     """`inputs` has all the names but the responses'. `probes` gives typical values of those."""
 
     def __init__(
-        self, given: Mapping[Key, Any], inputs: Sizes, probes: Callable[[], dict[str, Array]]
+        self,
+        given: Mapping[Key, Any],
+        inputs: Sizes,
+        probes: Callable[[], dict[str, Array]],
+        range_of: RangeOf,
     ) -> None:
-        self._plain, self._probes = inputs, probes
+        self._plain, self._probes, self._range_of = inputs, probes, range_of
         self._homes = _homes(given)
         self.sizes = {**elements.sizes_of("responses", self._homes), **inputs}
         self.knots: list[tuple[str, list[str]]] = []  # of each look-up, with its response
@@ -115,7 +119,7 @@ class Definitions:
         form, values = self._form(definition), None
         if isinstance(form, FunctionCall) and form.mode == "scalar":
             arguments = self._arguments(form, self._probed())
-            form, values = fastest_form(form.sized_at(arguments), arguments)
+            form, values = fastest_form(form.sized_at(arguments), arguments, self._range_of)
         names, outputs = [], set(form.outputs)
         for name in definition.names:
             size = form.gives.get(name)

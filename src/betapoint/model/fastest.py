@@ -1,67 +1,108 @@
-"""Whether a function can be traced, or called on arrays, without changing its values."""
+"""Compiles a plain function if that can be done without changing its values, or says why not.
+
+The tracer refuses whatever it cannot record exactly, so a trace is right by construction. The real
+calls here are a second line of defence, and no proof by themselves.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from betapoint._types import Array
 from betapoint.model.compiled import Compiled
 from betapoint.model.functions import FunctionCall
-from betapoint.model.tracing import trace
+
+if TYPE_CHECKING:
+    from betapoint.model.partly_traced import PartlyTraced
+
+RangeOf = Callable[[str], tuple[float, float] | None]
+
+_AGREEMENT = 1e-10  # relative: sums in another order differ by far less, and a real fault by more
+# An ill-conditioned function magnifies rounding. Moving its inputs by this share shows by how much.
+_NUDGE = 1e-12
 
 
-def fastest_form(call: FunctionCall, probes: Array) -> tuple[Compiled | FunctionCall, Array]:
-    """The trace, else the call on arrays, if it agrees with real calls at `probes`.
+def fastest_form(
+    call: FunctionCall, probes: Array, range_of: RangeOf
+) -> tuple[Compiled | PartlyTraced | FunctionCall, Array]:
+    """`call` has been `sized_at` the probes. Also returns its values there, a row for each output.
 
-    `call` has been `sized_at` them. Also returns its values there, a row for each output.
+    `range_of` gives the least and greatest value of an input, or None if it may be anything.
     """
+    # Here, as a problem of formulas should not pay for loading the tracer.
+    from betapoint.compiler.tracing.errors import UntraceableError
+    from betapoint.compiler.tracing.trace import Signature, trace
+    from betapoint.model.partly_traced import PartlyTraced
 
     def real(points: Any) -> Array:
         return np.array([call.at(point)[0] for point in points]).reshape(-1, len(call.outputs)).T
 
-    centre = real(probes.T[:1].tolist())
+    centre, refusal = real(probes.T[:1].tolist()), None
     try:
         values = np.c_[centre, real(probes.T[1:].tolist())]
-    except Exception:  # it guards its own range, which a trace would not do
-        return call, np.repeat(centre, probes.shape[1], axis=1)
+        if not _close(real(probes.T[:1].tolist()), centre, values):
+            return replace(call, repeatable=False), values
+    except Exception as error:  # it guards its own range, and must stop a run that leaves it
+        values = np.repeat(centre, probes.shape[1], axis=1)
+        refusal = UntraceableError(f"it raised {error!r} for some inputs")
+    sizes = [size or 1 for size in call.gives.values()]
+    typical = dict(zip(call.inputs, probes[:, 0].tolist(), strict=True))
+    try:
+        found = trace(Signature(call.function, call.pack, call.split, sizes), typical, range_of)
+        form: Compiled | PartlyTraced
+        if found.foreign:
+            form = PartlyTraced(found, call.inputs, call.gives, _remark(call, found.foreign_cause))
+        else:
+            form = Compiled(found.graph, found.roots, call.gives, raises=found.raises)
+        if refusal or not _agrees(form.values, probes, values, lambda: real(probes.T)):
+            raise refusal or UntraceableError("its compiled values differ from its own")
+    except UntraceableError as error:
+        return replace(call, remark=_remark(call, error, "point by point")), values
+    return form, values
 
-    if not _close(real(probes.T[:1].tolist()), centre, values):
-        return replace(call, repeatable=False), values
-    if not call.of_numbers or any(call.gives.values()) or len(call.outputs) > 1:
-        return call, values
 
-    def agrees(candidate: Array | None) -> bool:
-        # NumPy's scalars differ from floats in what ~ and + do to comparisons.
-        if candidate is None:
-            return False
-        with suppress(Exception):
-            return _close(candidate, values, values) or _close(candidate, real(probes.T), values)
-        return False
+def _remark(call: FunctionCall, cause: Any, how: str = "on arrays in part") -> str:
+    place = cause.place or _place_of(call.function)
+    return (
+        f"The function for {call.name} is not compiled, but called {how}, which is slower and has "
+        f"no exact derivatives: {cause.why}{f' ({place})' if place else ''}. {cause.advice}"
+    ).rstrip()
 
-    returned = []
 
-    def watched(*symbols: Any) -> Any:
-        returned.append(call(symbols))
-        return returned[0]
+def _place_of(function: Any) -> str:
+    code = getattr(getattr(function, "func", function), "__code__", None)
+    return f"{code.co_filename}, line {code.co_firstlineno}" if code else ""
 
-    expression = trace(watched, call.inputs)
-    if expression is None and returned:  # it caught an exception, as it might with arrays too
-        return call, values
-    if expression is not None and agrees(expression.evaluate(probes)[None]):
-        return Compiled(expression.graph, [expression.root], call.gives), values
-    if agrees(call.at_once(probes)):
-        return replace(call, mode="vectorized"), values
-    return call, values
+
+def _agrees(
+    compiled: Callable[[Array], Array], probes: Array, own: Array, on_scalars: Callable[[], Array]
+) -> bool:
+    found = compiled(probes)
+    if _close(found, own, own):
+        return True
+    nudges = _NUDGE * np.cos(np.arange(probes.size)).reshape(probes.shape)
+    with np.errstate(all="ignore"):
+        moved = np.maximum(*(np.abs(compiled(probes * (1 + k * nudges)) - found) for k in (1, -1)))
+        near = np.isfinite(compiled(probes * (1 + nudges))) != np.isfinite(found)
+        # Where rounding decides the whole value, as for a singular matrix, a probe shows nothing.
+        excused = near | (moved > np.abs(found) / 2) | (np.abs(found - own) <= moved)
+    if _close(np.where(excused, own, found), own, own):
+        return True
+    with suppress(Exception):  # a function written for arrays may use ~ as "not"
+        return _close(found, on_scalars(), own)
+    return False
 
 
 def _close(candidate: Array, real: Array, usual: Array) -> bool:
     finite = np.isfinite(real)
     if (np.isfinite(candidate) != finite).any():
         return False
-    size, usual = np.abs(real[finite]), usual[np.isfinite(usual)]
-    typical = np.median(np.abs(usual)) if usual.size else 0.0
-    return bool((np.abs(candidate[finite] - real[finite]) <= 1e-10 * (size + typical)).all())
+    sizes = np.abs(usual[np.isfinite(usual)])
+    typical = np.median(sizes) if sizes.size else 0.0
+    allowed = _AGREEMENT * (np.abs(real) + typical)
+    return bool((np.abs(candidate[finite] - real[finite]) <= allowed[finite]).all())

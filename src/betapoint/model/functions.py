@@ -46,6 +46,7 @@ class FunctionCall:
     mode: str = "scalar"
     precision: float = EPSILON
     repeatable: bool = True  # as far as is known, a point always gives the same value
+    remark: str = ""  # why it is not compiled
 
     @cached_property
     def inputs(self) -> tuple[str, ...]:

@@ -25,6 +25,7 @@ from betapoint.model.fitted import reliances
 from betapoint.model.functions import Key, names_in
 from betapoint.model.limits import Limit, Limits, read_limits, read_system, sides_of
 from betapoint.model.network import Network, stamp
+from betapoint.model.ranges import Ranges
 from betapoint.model.residuals import read_residuals, with_guesses
 from betapoint.model.responses import Model
 from betapoint.model.space import Instance, Space
@@ -174,7 +175,7 @@ class Problem:
         inputs: Sizes,
     ) -> None:
         probes = cache(partial(with_guesses, self._probes, implicit.starts))
-        defined = Definitions(responses, inputs, probes)
+        defined = Definitions(responses, inputs, probes, Ranges(self._start, self.design))
         try:
             read = read_limits(limits, elements.sizes_of("", defined.responses))
             sides = sides_of(read, list(defined.responses))
@@ -312,7 +313,8 @@ class Problem:
             "responses": self.responses,
             "limits": [limit.name for limit in self._limits],
         }
-        return f"Problem({'; '.join(f'{k}: {listing(v)}' for k, v in parts.items() if v)})"
+        listed = "; ".join(f"{kind}: {listing(names)}" for kind, names in parts.items() if names)
+        return "\n".join([f"Problem({listed})", *self._model.remarks])
 
 
 def _names(**sections: Collection[Any]) -> dict[str, int | None]:

@@ -56,14 +56,12 @@ def _read(given: object, sizes: Sizes, plain: Collection[str], probes: Probes) -
     values = with_guesses(probes, dict.fromkeys(set(call.inputs) - set(probes()), 0.0))
     arguments = np.array([values[name] for name in call.inputs or values])[: len(call.inputs)]
     try:
-        traced = fastest_form(call.sized_at(arguments), arguments)[0]
+        traced = fastest_form(call.sized_at(arguments), arguments, lambda _: None)[0]
     except ProblemError as error:
         raise ProblemError(str(error).removeprefix("responses.: ")) from error.__cause__
     if not isinstance(traced, Compiled):
-        raise ProblemError(
-            "the function cannot be traced. Use NumPy's functions in place of math's, and "
-            "numpy.where in place of if, or write a formula."
-        )
+        why = traced.remark.partition("derivatives: ")[2] or "it gave two values at one point."
+        raise ProblemError(f"the function cannot be traced: {why}")
     return [Expression(traced.graph, root) for root in traced.roots]
 
 

@@ -13,7 +13,8 @@ from betapoint._core.evaluator import Evaluator, Meter
 from betapoint._core.program import TapeEvaluator
 from betapoint._types import Array
 from betapoint.compiler.formula import read_formula
-from betapoint.compiler.graph import ROUGH, Expression, Graph
+from betapoint.compiler.graph import Expression, Graph
+from betapoint.compiler.operations import OPERATIONS
 from betapoint.errors import ProblemError, located
 from betapoint.frozen import Frozen
 from betapoint.model.called import IN_BULK, CalledEvaluator, Memory, Stage
@@ -54,6 +55,13 @@ class Model:
             for name, form in forms.items()
             if isinstance(form, Compiled) and form.mode == "traced"
         }
+        # Why functions are not compiled, and why compiled ones may have no value.
+        self.remarks = tuple(
+            filter(None, (getattr(p.form, "remark", "") for p in definitions.parts))
+        )
+        self.raises = tuple(
+            filter(None, (getattr(p.form, "warning", "") for p in definitions.parts))
+        )
         self.fitted = {name: item for name, item in responses.items() if isinstance(item, Fitted)}
         self.precision = max((item._precision for item in self.fitted.values()), default=EPSILON)
         self.modes = Frozen((k, forms[k].mode if k in forms else "formula") for k in responses)
@@ -232,7 +240,9 @@ class Model:
             operands = self._arguments.get(node, self.graph.operands[node])
             if not varying.isdisjoint(operands):
                 varying.add(node)
-                switches = op in ROUGH and (op != "where" or operands[0] in varying)
-                if switches or not rough.isdisjoint(operands):
+                row = OPERATIONS.get(op)
+                switches = row and any(operands[k] in varying for k in row.kinks)
+                inert = row.inert if row else ()
+                if switches or any(n in rough for k, n in enumerate(operands) if k not in inert):
                     rough.add(node)
         return frozenset(name for name in self.responses if self.nodes[name] in rough)

@@ -296,6 +296,9 @@ class Run:
             }
             self.warn(self._watch.sentence)
         model, warnings = self.problem._model, tuple(self.notes.values())
+        if model.remarks or (model.raises and self.meter.invalid):
+            causes = model.raises if self.meter.invalid else ()
+            warnings = tuple(dict.fromkeys((*causes, *warnings, *model.remarks)))
         if model.fitted:
             design = values.get("design")
             instance = self.problem._at({**self.at, **design}) if design else self.instance
