@@ -70,7 +70,7 @@ def on_numbers(formula: str) -> str:
 
 def on_intervals(formula: str) -> str:
     def call(name: str, *operands: str) -> str:
-        return f"bound({constant(name)}, {', '.join((operands * 3)[:3])})"
+        return f"bound_{name}({', '.join((operands * 3)[:3])})"
 
     def literal(number: float) -> str:
         exact = (2 * number).is_integer()  # any other may have been rounded
@@ -137,20 +137,25 @@ def scalar_rules() -> Iterator[str]:
 
 
 def interval_rules() -> Iterator[str]:
-    def value(_: str, row: Any) -> list[str]:
+    def rule(name: str, row: Any, operands: str) -> str:
         if isinstance(row.interval, str):
-            return [f"return {row.interval}(x)"]
+            return f"{row.interval}({operands})"
         domain, image, ulps = row.interval
         ends = f"Interval{domain}, Interval{image}".replace("inf", "INFINITY")
-        return [f"return monotone(op, x, {ends}, {ulps})"]
+        return f"monotone({constant(name)}, {operands}, {ends}, {ulps})"
 
     def chords(_: str, row: Any) -> list[str]:
         if row.chords:
             return [f"{row.chords}(x, v, by)"]
         return [f"by[{k}] = {on_intervals(formula)}" for k, formula in enumerate(row.first)]
 
+    for name, row in ROWS.items():
+        declared, value = "Interval a, Interval b, Interval c", rule(name, row, "&x")
+        yield f"cdef inline Interval bound_{name}({declared}) noexcept nogil:"
+        yield "    cdef Operands x = unflagged(a, b, c)"
+        yield f"    return EMPTY if lacks_operand({constant(name)}, &x) else {value}"
     yield "cdef Interval by_rule(int op, Operands* x) noexcept nogil:"
-    yield from cases(value)
+    yield from cases(lambda name, row: [f"return {rule(name, row, 'x')}"])
     yield "    return ALL"
     yield "cdef void chords_of(int op, Operands* x, Interval v, Interval* by) noexcept nogil:"
     yield from cases(chords)

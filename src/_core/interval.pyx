@@ -316,10 +316,14 @@ cdef inline Interval guarded(Operands* x) noexcept nogil:
 include "interval_rules.pxi"
 
 
+cdef inline bint lacks_operand(int op, Operands* x) noexcept nogil:
+    return (isnan(x.a.lo) or isnan(x.b.lo)) and not absorbs_nan(op)
+
+
 cdef inline Interval enclosure(int op, Operands* x) noexcept nogil:
     cdef Interval v
     x.found = x.flags[0] | x.flags[1] | x.flags[2]
-    if (isnan(x.a.lo) or isnan(x.b.lo)) and not absorbs_nan(op):
+    if lacks_operand(op, x):
         v = ONE if op == OP_POW and (holds(x.a, 1) or holds(x.b, 0)) else EMPTY
     else:
         v = by_rule(op, x)
@@ -334,12 +338,6 @@ cdef inline Operands unflagged(Interval a, Interval b, Interval c) noexcept nogi
     return x
 
 
-cdef Interval bound(int op, Interval a, Interval b, Interval c) noexcept nogil:
-    """One operation in the formula of a derivative."""
-    cdef Operands x = unflagged(a, b, c)
-    return enclosure(op, &x)
-
-
 cdef void step_forward(const Instruction* step, Interval* value, int* flags) noexcept nogil:
     cdef Operands x = unflagged(value[step.a], value[step.b], value[step.c])
     x.flags[0], x.flags[1], x.flags[2] = flags[step.a], flags[step.b], flags[step.c]
@@ -348,7 +346,9 @@ cdef void step_forward(const Instruction* step, Interval* value, int* flags) noe
 
 
 cdef inline void give(Interval* adjoint, Interval weight, Interval derivative) noexcept nogil:
-    if derivative.lo != 0 or derivative.hi != 0:
+    if derivative.lo == 1 == derivative.hi:
+        adjoint[0] = plus(adjoint[0], weight)
+    elif derivative.lo != 0 or derivative.hi != 0:
         adjoint[0] = plus(adjoint[0], times(weight, ALL if isnan(derivative.lo) else derivative))
 
 
@@ -358,7 +358,8 @@ cdef void step_back(const Instruction* step, const Interval* value,
     if weight.lo == 0 == weight.hi:
         return
     cdef Operands x = unflagged(value[step.a], value[step.b], value[step.c])
-    cdef Interval[3] by = [ZERO, ZERO, ZERO]
+    cdef Interval[3] by
+    by[0] = by[1] = by[2] = ZERO
     chords_of(step.op, &x, value[step.out], by)
     give(adjoint + step.a, weight, by[0])
     give(adjoint + step.b, weight, by[1])
