@@ -111,6 +111,12 @@ cdef inline Interval general_power(Operands* x) noexcept nogil:
     return power(x.a, x.b)
 
 
+cdef inline void power_chords(Operands* x, Interval v, Interval* by) noexcept nogil:
+    by[0] = times(x.b, power(x.a, minus(x.b, ONE)))
+    if x.b.lo < x.b.hi:  # few exponents vary, and the logarithm is slow
+        by[1] = times(v, bound_log(x.a, x.a, x.a))
+
+
 cdef inline Interval absolute(Operands* x) noexcept nogil:
     x.found |= KINK * holds(x.a, 0)
     return size(x.a)

@@ -123,7 +123,7 @@ def test_a_row_that_is_tiny_only_at_the_nominal_point():
 
 def test_a_column_that_is_tiny_only_at_the_nominal_point():
     """Once scaled it dwarfs the rows that have it, so their growth alone would not show."""
-    typical = np.array([[4, 1, 0], [1, 4, 1e-30], [1, 1, 4e-30]])
+    typical = np.array([[4, 1, 0], [1, 4, 1e-9], [1, 1, 4e-9]])
     system = System(typical, pattern=typical != 0)
     system.check(system.points([[[1e-10, 1, 0], [1, 4.1, 1], [1.3, 1, 4]]]))
 

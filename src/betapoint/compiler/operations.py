@@ -134,7 +134,7 @@ _ROWS = {
     "pow": _Row(2, "power", "pow(a, b)", ("where(b, b*a**(b - 1), 0)", "where(v, v*log(a), 0)"),
                 ("where(b*(b - 1), b*(b - 1)*a**(b - 2), 0)",
                  "where(a**(b - 1), a**(b - 1)*(1 + b*log(a)), 0)", "where(db, db*log(a), 0)"),
-                "general_power"),
+                "general_power", chords="power_chords"),
     "atan2": _Row(2, "arctan2", "atan2(a, b)", ("b/(a**2 + b**2)", "-a/(a**2 + b**2)"),
                   ("2*da*db", "db*db - da*da", "-2*da*db"), "angle", chords="angle_chords"),
     "hypot": _Row(2, "hypot", "hypot(a, b)", ("a/v", "b/v"), ("db*db/v", "-da*db/v", "da*da/v"),
