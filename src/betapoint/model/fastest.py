@@ -85,10 +85,12 @@ def _agrees(
     found = compiled(probes)
     if _close(found, own, own):
         return True
-    nudges = _NUDGE * np.cos(np.arange(probes.size)).reshape(probes.shape)
+    sizes = np.where(probes, probes, np.abs(probes).max(axis=1, keepdims=True))
+    nudges = _NUDGE * sizes * np.cos(np.arange(probes.size)).reshape(probes.shape)
     with np.errstate(all="ignore"):
-        moved = np.maximum(*(np.abs(compiled(probes * (1 + k * nudges)) - found) for k in (1, -1)))
-        near = np.isfinite(compiled(probes * (1 + nudges))) != np.isfinite(found)
+        nearby = np.array([compiled(probes + nudges), compiled(probes - nudges)])
+        moved = np.abs(nearby - found).max(axis=0)
+        near = (np.isfinite(nearby) != np.isfinite(found)).any(axis=0)
         # Where rounding decides the whole value, as for a singular matrix, a probe shows nothing.
         excused = near | (moved > np.abs(found) / 2) | (np.abs(found - own) <= moved)
     if _close(np.where(excused, own, found), own, own):

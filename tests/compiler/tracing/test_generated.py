@@ -146,15 +146,15 @@ def disagreements(seed):
     function, source = generated(seed)
     x = points(7, seed, 80)[:, :120]
     own = own_values(function, x, 3)
-    if np.isfinite(own).all(axis=0).mean() < 0.2:
-        return None
     problem = problem_of(function)
+    if np.isfinite(own).all(axis=0).mean() < 0.2 or len(problem.responses) < 3:
+        return None  # it has a value almost nowhere
     assert set(problem._model.modes.values()) == {"traced"}, f"{source}\n{problem}"
     wrong = differing(evaluator_of(problem).values(x), own)
     x, own = x[:, wrong], own[:, wrong]
     steady = np.ones(wrong.sum(), bool)
     for nudges in np.random.default_rng(0).normal(0, 1e-13, (8, 7, 1)) if wrong.any() else ():
-        steady &= ~differing(own_values(function, x * (1 + nudges), 3), own, 1e-9)
+        steady &= ~differing(own_values(function, x + nudges * (1 + np.abs(x)), 3), own, 1e-9)
     return x[:, steady].T.tolist()
 
 

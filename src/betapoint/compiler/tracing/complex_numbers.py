@@ -20,6 +20,7 @@ from betapoint.compiler.tracing.symbols import (
     Symbol,
     Types,
     Varying,
+    is_mixed,
     node_of,
     number,
     only,
@@ -27,6 +28,8 @@ from betapoint.compiler.tracing.symbols import (
     result_types,
     truth,
     types_of,
+    where_python,
+    whole,
 )
 
 COMPLEX128 = only(np.complex128)
@@ -84,7 +87,10 @@ def select(condition: Any, a: Any, b: Any) -> Any:
         return number(recorder().choose(node, node_of(first), node_of(second)), types)
 
     if COMPLEX.isdisjoint(types):
-        return choose(a, b, types)
+        result = choose(a, b, types)
+        if is_mixed(types):
+            result.python = recorder().choose(node, where_python(a), where_python(b))
+        return result
     real, imag = (choose(*pair, FLOAT64) for pair in zip(parts(a), parts(b), strict=True))
     return joined(real, imag, types)
 
@@ -103,7 +109,7 @@ def cast(value: Any, kind: type) -> Any:
     if isinstance(value, ComplexSymbol):
         raise UntraceableError("a complex number is put where a real one belongs", "Use .real.")
     if kind in WHOLE and not value.types <= WHOLE:
-        return operation("trunc", value, types=types)
+        return whole("trunc", value, types=types)
     return number(node_of(value), types)
 
 

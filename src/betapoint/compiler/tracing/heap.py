@@ -6,8 +6,8 @@ Three things keep a store faithful:
   stands for it from then on. An array of numbers gets one too, so that it can hold symbols.
 - One way runs at a time, in its `World`. Before it changes an object, each waiting world saves the
   contents that it knew, and puts them back when its turn comes.
-- Where joined ways hold different objects in one variable, a new object stands for both. They are
-  then *entangled*: after a store into one of them the others are stale, and may not be used.
+- Where joined ways hold different objects in one variable, a new object stands for both. It is
+  *entangled* with them: a store on one side makes the other stale, and it may not be used again.
 """
 
 from __future__ import annotations
@@ -102,7 +102,8 @@ class Heap:
         self._views: dict[int, tuple[Any, Any]] = {}  # the same for views of shadowed arrays
         self._owners: dict[int, Any] = {}  # by the id of their `__dict__`
         self._altered: dict[int, Any] = {}  # objects from outside whose `__dict__` has a shadow
-        self._groups: dict[int, dict[int, Any]] = {}
+        self._sources: dict[int, list[Any]] = {}  # by the id of an object that stands for them
+        self._users: dict[int, list[Any]] = {}  # the other way round
         self._stale: dict[int, Any] = {}
 
     def wait(self, world: World) -> None:
@@ -144,7 +145,7 @@ class Heap:
 
     def view(self, item: Any) -> Any:
         """What stands for it now."""
-        whole = root_of(item) if isinstance(item, np.ndarray) else item
+        whole = _whole(item)
         found = self._shadows.get(id(whole))
         if self._stale and (id(whole) in self._stale or (found and id(found[1]) in self._stale)):
             raise UntraceableError(
@@ -162,7 +163,7 @@ class Heap:
 
     def seen(self, world: World, item: Any) -> Any:
         """The contents that a waiting world knows of a viewed object."""
-        whole = root_of(item) if isinstance(item, np.ndarray) else item
+        whole = _whole(item)
         if id(whole) not in world.saved:
             return item if isinstance(item, np.ndarray) else contents(item)
         known = world.saved[id(whole)][1]
@@ -211,23 +212,25 @@ class Heap:
         self._own[id(shadow)] = [shadow, since or 0]
         return shadow
 
-    def entangle(self, *items: Any) -> None:
-        wholes = [root_of(item) if isinstance(item, np.ndarray) else item for item in items]
-        groups = [self._groups.get(id(item)) or {id(item): item} for item in wholes]
-        largest = max(groups, key=len)
-        for group in groups:
-            if group is not largest or len(group) == 1:
-                largest.update(group)
-                self._groups.update(dict.fromkeys(group, largest))
+    def entangle(self, new: Any, *sources: Any) -> None:
+        """`new` has the contents of one of the sources, and in a real call would be that object."""
+        new, *others = map(_whole, (new, *sources))
+        self._sources[id(new)] = others
+        for other in others:
+            self._users.setdefault(id(other), []).append(new)
 
     def entangled(self, item: Any) -> bool:
-        return id(root_of(item) if isinstance(item, np.ndarray) else item) in self._groups
+        return id(_whole(item)) in self._sources or id(_whole(item)) in self._users
 
     def _disturb(self, item: Any) -> None:
-        for key, other in list(self._groups.get(id(item), {}).items()):
-            del self._groups[key]
-            if other is not item:
-                self._stale[key] = other
+        """Make stale each object that it may be, and each that may be it or one of those."""
+        if id(item) not in self._sources and id(item) not in self._users:
+            return
+        found = [item]
+        for links in (self._sources, self._users):
+            for other in found:
+                found += links.pop(id(other), ())
+        self._stale.update({id(other): other for other in found if other is not item})
 
     def is_plain(self, items: Iterable[Any]) -> bool:
         """Nothing that they lead to depends on the inputs, so real code may be given them."""
@@ -280,6 +283,10 @@ class Heap:
                 if self.owns(item) and hasattr(item, "__dict__"):
                     inner.append(vars(item))
             pending += [other for other in inner if type(other) not in _INERT]
+
+
+def _whole(item: Any) -> Any:
+    return root_of(item) if isinstance(item, np.ndarray) else item
 
 
 def _copy(item: Any) -> Any:

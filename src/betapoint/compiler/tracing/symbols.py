@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial, reduce
 from itertools import product
 from numbers import Number
 from typing import Any, NoReturn
@@ -54,10 +54,44 @@ class Varying:
 
 
 class Symbol(Varying):
-    __slots__ = ("node",)
+    __slots__ = ("node", "python")
 
     def __init__(self, node: int, types: Types) -> None:
         self.node, self.types = node, types
+        self.python: int | None = None  # if it may be Python's or NumPy's, 1 where it is Python's
+
+
+@cache
+def is_mixed(types: Types) -> bool:
+    return not types <= PYTHON and not types.isdisjoint(PYTHON)
+
+
+def where_python(value: Any) -> int:
+    """The node that is 1 where the number is Python's. In doubt it is, and so may raise."""
+    if type(value) is Symbol and value.python is not None:
+        return value.python
+    return recorder().zero if types_of(value).isdisjoint(PYTHON) else recorder().one
+
+
+def like(operand: Any, result: Any) -> Any:
+    """The result of a step that leaves a number Python's or NumPy's, as it was."""
+    if type(result) is Symbol is type(operand):
+        result.python = operand.python
+    return result
+
+
+def _of_mixed(rule: Callable[..., Any], operands: Sequence[Any], types: Types) -> Any:
+    """The result is Python's, and the step may raise, only where all the operands are."""
+    active, known = recorder(), len(recorder().hazards)
+    result = rule(*operands, types)
+    python = reduce(partial(active.apply, "mul"), dict.fromkeys(map(where_python, operands)))
+    active.hazards[known:] = [
+        hazard._replace(condition=active.apply("mul", python, hazard.condition))
+        for hazard in active.hazards[known:]
+    ]
+    if type(result) is Symbol:
+        result.python = python
+    return result
 
 
 def is_number(value: object) -> bool:
@@ -94,6 +128,11 @@ def as_types(value: Any, types: Types) -> Any:
 def operation(op: str, *values: Any, types: Types = FLOAT64) -> Any:
     """One operation of the tape, as it is."""
     return number(recorder().apply(op, *map(node_of, values)), types)
+
+
+def whole(op: str, *values: Any, types: Types) -> Any:
+    """An operation that rounds. Its zero has no sign, which would turn 1/0 into -inf."""
+    return operation("sub", 0, operation("sub", 0, operation(op, *values)), types=types)
 
 
 @cache
@@ -177,18 +216,18 @@ def _product(a: Any, b: Any, types: Types) -> Any:
 
 def _division(op: str) -> Callable[[Any, Any, Types], Any]:
     def divide(a: Any, b: Any, types: Types) -> Any:
-        result = operation(op, a, b, types=types)
+        result = (whole if op == "floordiv" else operation)(op, a, b, types=types)
         if type(b) is not Symbol and b != 0:
             # Said outright, so that its range shows it to be a safe index.
             below = op == "mod" and types <= WHOLE and b > 0
             return operation("min", result, b - 1, types=types) if below else result
         by_zero = compare("eq", b, 0)
         if not types.isdisjoint(PYTHON):
-            raises(by_zero, ZeroDivisionError("division by zero"), result)
+            hidden = is_mixed(types) and types & WHOLE  # NumPy's whole numbers give 0
+            raises(by_zero, ZeroDivisionError("division by zero"), *[result] * (not hidden))
+        if types <= PYTHON:
             return result
         recorder().infinities = True
-        if op == "div" and types_of(b) <= WHOLE:  # the tape may hold a whole 0 with a sign
-            return operation("div", a, operation("where", by_zero, 0, b))
         if op == "div" or (op == "mod" and not types <= WHOLE):
             return result
         at_zero = 0 if types <= WHOLE else operation("div", a, b)
@@ -205,8 +244,8 @@ def power(a: Any, b: Any, types: Types, domain_error: ValueError | None = None) 
             raise UntraceableError("NumPy refuses a whole number to a negative power")
         types |= FLOAT
     result = operation("pow", a, b, types=types)
+    recorder().infinities |= not types <= PYTHON
     if types.isdisjoint(PYTHON):
-        recorder().infinities = True
         return result
     if not positive:
         pole = compare("eq", a, 0) & compare("lt", b, 0)
@@ -271,7 +310,7 @@ def give_operators(kind: type, rules: dict[str, Callable[[Any, Any, Types], Any]
             left, right = types_of(a), types_of(b)
             types = result_types(function, left, right)
             if COMPLEX.isdisjoint(left) and COMPLEX.isdisjoint(right):
-                return rule(a, b, types)
+                return _of_mixed(rule, (a, b), types) if is_mixed(types) else rule(a, b, types)
             return COMPLEX_RULES[name](a, b, types)
 
         return apply
@@ -287,7 +326,7 @@ give_operators(Symbol, _BINARY)
 
 
 def _unary(op: str, function: Callable[[Any], Any]) -> Callable[[Symbol], Any]:
-    return lambda a: operation(op, a, types=result_types(function, a.types))
+    return lambda a: like(a, operation(op, a, types=result_types(function, a.types)))
 
 
 def _inverted(a: Symbol) -> Any:
@@ -300,7 +339,7 @@ def _inverted(a: Symbol) -> Any:
 for _name, _method in {
     "neg": _unary("neg", operator.neg),
     "abs": _unary("abs", operator.abs),
-    "pos": lambda a: Symbol(a.node, result_types(operator.pos, a.types)),
+    "pos": lambda a: like(a, as_types(a, result_types(operator.pos, a.types))),
     "invert": _inverted,
 }.items():
     setattr(Symbol, f"__{_name}__", _method)

@@ -122,10 +122,11 @@ def _outputs(heap: Heap, signature: Signature, returned: Any) -> tuple[Any, ...]
         for item, size in zip(signature.split(returned), signature.sizes, strict=True):
             lost = isinstance(item, float) and not math.isfinite(item)
             outputs += list(lift([item] * size if lost else item).reshape(size))
-    except ValueError:
+    except (ValueError, UntraceableError) as error:
         raise UntraceableError(
-            "a branch returns something of another shape", "Raise ValueError where it has no value."
-        ) from None
+            "a branch returns something of another kind or shape",
+            "Raise ValueError where it has no value.",
+        ) from error
     return tuple(operation("unless", *parts(y)) if is_complex(y) else parts(y)[0] for y in outputs)
 
 

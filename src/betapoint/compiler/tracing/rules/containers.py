@@ -38,11 +38,11 @@ def call(heap: Heap, owner: Any, name: str, args: Sequence[Any], kwargs: Mapping
     takes_items = name not in ("append", "appendleft", "insert", "setdefault", "get")
     if takes_items and any(type(item) is Generator for item in args):
         return Call(prelude.drained, [getattr(owner, name), args, kwargs])
-    target = heap.view(owner) if name in _READING else heap.writable(owner)
     if name in ("extend", "update"):
         args = [heap.view(item) for item in args]
         if any(isinstance(item, Masked) for item in args):
             Masked.refuse()
+    target = heap.view(owner) if name in _READING else heap.writable(owner)
     kind = next(
         kind for kind in type(target).__mro__ if kind.__module__ in ("builtins", "collections")
     )

@@ -177,10 +177,11 @@ def _store_in_array(heap: Heap, owner: np.ndarray, index: Any, value: Any) -> An
         if type(index) is Symbols:
             return Call(prelude.placed, [owner, index, value])
     plain = mask is None and heap.is_plain([value])
+    value = value if plain else methods.viewed(heap, value)
     target = heap.writable(owner, numbers=plain)
     if type(target) is not Symbols:
         return native.run(heap, operator.setitem, target, index, value)
-    kind, value = arrays.kind_of(target), methods.viewed(heap, value)
+    kind = arrays.kind_of(target)
     if mask is not None:
         if isinstance(value, Masked):
             value = value.under(mask).reshape(mask.shape)

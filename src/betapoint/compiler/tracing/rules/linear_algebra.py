@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -32,21 +33,21 @@ from betapoint.compiler.tracing.symbols import (
 )
 
 
+def _taint(items: Iterable[Any]) -> Any:
+    """What they give when they meet zeros: 0, unless one is NaN or infinite."""
+    varying = (part for item in items if isinstance(item, Varying) for part in parts(item))
+    return reduce(operator.add, [0 * part for part in varying if not is_tame(part)], 0)
+
+
 class _Line:
     """A row or a column: its elements that are not plainly zero."""
 
     def __init__(self, items: np.ndarray) -> None:
         self.items = {k: x for k, x in enumerate(items) if isinstance(x, Varying) or x != 0}
-        self.full = len(self.items) == len(items)
-        self._taint: Any = None
 
-    @property
+    @cached_property
     def taint(self) -> Any:
-        """What its elements give when they meet zeros: 0, unless one is NaN or infinite."""
-        if self._taint is None:
-            wild = [part for x in self.items.values() for part in parts(x) if not is_tame(part)]
-            self._taint = reduce(operator.add, [0 * part for part in wild], 0)
-        return self._taint
+        return _taint(self.items.values())
 
 
 def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -140,6 +141,20 @@ def _null(node: int, known: dict[int, bool]) -> bool:
     return known[node]
 
 
+def _is_connected(places: Collection[tuple[int, int]], size: int) -> bool:
+    """Every unknown depends on every equation."""
+    for side in (0, 1):
+        linked: dict[int, list[int]] = defaultdict(list)
+        for place in places:
+            linked[place[side]].append(place[1 - side])
+        found = [0]
+        for k in found:
+            found += linked.pop(k, ())
+        if len(set(found)) < size:
+            return False
+    return all((k, k) in places for k in range(size))
+
+
 def _real_solve(matrix: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, Any]:
     """The solution for the columns of `right`, and the determinant."""
     active, size = recorder(), len(matrix)
@@ -166,12 +181,16 @@ def _real_solve(matrix: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, Any]
             usual = np.linalg.solve(typical, active.typical(column))
             active.assumed.update(zip(nodes, usual.tolist(), strict=True))
     taint = reduce(operator.add, taints.values(), 0)
+    apart = not _is_connected(entries, size)  # then a NaN would not spread as it does in NumPy
+    taint += _taint(matrix.flat) if apart else 0
     out = np.empty(right.shape, object)
     for j, nodes in enumerate(solution):
-        out[:, j] = np.fromiter((number(node, FLOAT64) + taint for node in nodes), object, size)
+        own = taint + _taint(right[:, j]) if apart else taint
+        out[:, j] = np.fromiter((number(node, FLOAT64) + own for node in nodes), object, size)
     if solution:
         singular = np.linalg.LinAlgError("Singular matrix")
-        raises(is_nan(number(solution[0][0], FLOAT64)), singular, *out.flat, as_nan=True)
+        failed = is_nan(number(solution[0][0], FLOAT64)) & (number(determinant, FLOAT64) == 0)
+        raises(failed, singular, *out.flat, as_nan=True)
     return out, number(determinant, FLOAT64) + taint
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from betapoint.compiler.tracing import complex_numbers
+from betapoint.compiler.tracing import complex_numbers, symbols
 from betapoint.compiler.tracing.arrays import Masked
 from betapoint.compiler.tracing.complex_numbers import cast, joined, parts, select
 from betapoint.compiler.tracing.errors import UntraceableError
@@ -26,6 +26,7 @@ from betapoint.compiler.tracing.symbols import (
     is_infinite,
     is_nan,
     is_tame,
+    like,
     may_overflow,
     only,
     operation,
@@ -100,7 +101,7 @@ def _whole(op: str, value: Any) -> Any:
     value = scalar(value)
     if types_of(value) <= WHOLE:
         return cast(value, int)
-    result = operation(op, _real(value), types=_INT)
+    result = symbols.whole(op, _real(value), types=_INT)
     if not is_tame(value):
         raises(is_nan(value), ValueError("cannot convert NaN to an integer"), result, as_nan=True)
         raises(is_infinite(value), OverflowError("cannot convert infinity to an integer"), result)
@@ -141,7 +142,7 @@ def _round(number: Any, ndigits: Any = None) -> Any:
     types = types_of(value)
     if types <= WHOLE and digits >= 0:
         return value
-    return as_types(rounded(value, digits, not types.isdisjoint(PYTHON)), types)
+    return like(value, as_types(rounded(value, digits, not types.isdisjoint(PYTHON)), types))
 
 
 @rule(math.log)

@@ -115,7 +115,8 @@ def _in_place(name: str, plainly: Function) -> Function:
             return plainly(heap, a, b)
         if type(b) is Generator:
             return Call(prelude.drained, [function, [a, b], {}])
-        native.run(heap, function, heap.writable(a), heap.view(b))
+        added = heap.view(b)
+        native.run(heap, function, heap.writable(a), added)
         return a
 
     return apply
