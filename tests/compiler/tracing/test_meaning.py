@@ -79,6 +79,15 @@ def asserts(a):
     return a
 
 
+@refused("it may raise UnboundLocalError")
+def leaves_a_gap(a):
+    if a < 33:
+        y = a
+    elif 33 < a < 34 or a >= 34:
+        y = 2 * a
+    return y  # here
+
+
 @refused("it may raise IndexError")
 def indexes_past_the_end(a):
     return list(range(32))[int(abs(a))]  # here

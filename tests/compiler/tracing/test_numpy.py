@@ -90,6 +90,8 @@ CASES += [
     lambda x: [np.linalg.norm(x, order) for order in (None, 1, 3, np.inf)],
     lambda x: np.r_[np.linalg.norm(np.outer(x, x), axis=1), np.linalg.norm(np.outer(x, x), 1)],
     lambda x: np.argsort(np.sqrt(x + 1), stable=True) + np.nanmax(np.r_[0, np.log(x)]),
+    lambda x: np.r_[abs(np.fft.rfft(x)), np.polyfit(range(4), x, 1), integrate.simpson(x, dx=2)],
+    lambda a, x: scipy.linalg.block_diag(x, [[a]], np.eye(2)).ravel() + np.logspace(0, a / 9, 3)[1],
     lambda x: np.percentile(x, [10, 50]) + np.allclose(x, 0.5, atol=1),
     lambda x: (x > 0).sum() + ((x > 0) + (x > 1)).mean() + (~(x > 0) & (x > -1)).astype(float),
     lambda x: x[x > 0].sum() + len(x[x < 0]) + np.max(x[x > -1] ** 2) + np.mean(x[x > -1]),

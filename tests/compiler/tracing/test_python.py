@@ -1,5 +1,6 @@
 """Plain Python is compiled, and keeps its values: near the centre, in the tails and on ties."""
 
+import bisect
 import cmath
 import copy
 import itertools
@@ -87,6 +88,8 @@ CASES += [
     lambda a, b: abs(complex(a, b) ** 2 / (1 + 2j * b)) + cmath.phase(cmath.exp(1j * a) + 2),
     lambda a, b: (cmath.sqrt(complex(a, b + 0.1)) * cmath.rect(a, b)).imag,
     lambda a, b: (a + 1j * b) * (a - 1j * b) if a > 0 else a + 1j,
+    lambda a, b: bisect.bisect([0, 1], a) + bisect.bisect_left([0, 1], b) + [a, b].count(0.5),
+    lambda a, b: max([(1, a), (2, b)], key=operator.itemgetter(1))[0] + statistics.mean([a, b]),
     lambda a: statistics.NormalDist(1, 2).cdf(a),
     lambda a, b: a if isinstance(a, float) and type(b) is float and np.isscalar(a) else b,
     lambda a, b: -1.0 if hasattr(a, "__len__") or np.ndim(b) else a + b,
@@ -220,6 +223,25 @@ def set_in_one_branch(a, b):
     if a > 0:
         return y
     return 0.0
+
+
+@case
+def ranges_with_no_else(a, b, c):
+    slenderness, low, high = a / (b + 0.1), np.sqrt(1 + c * c), 3 + c * c
+    if slenderness <= low:
+        strength = 1.0
+    elif low < slenderness <= high:
+        strength = 2 - slenderness / low
+    elif slenderness > high:
+        strength = 1 / slenderness
+    if a < 0:
+        return strength
+    elif 0 < a < 1:
+        return 2 * strength
+    elif a >= 1:
+        return a
+    elif a == 0:
+        return 7.0
 
 
 @case

@@ -10,6 +10,7 @@
 from __future__ import annotations
 
 import inspect
+import operator
 from collections.abc import Mapping, Sequence
 from functools import partial
 from types import (
@@ -61,6 +62,7 @@ _PURE = frozenset(
     betapoint""".split()  # noqa: SIM905
 )
 _IMPURE = frozenset({"rvs", "open", "input", "exec", "eval", "delattr", "put", "place", "putmask"})
+_GETTERS: dict[type, Any] = {operator.itemgetter: operator.getitem, operator.attrgetter: getattr}
 _WRAPPERS = {"_lru_cache_wrapper": "__wrapped__", "CPUDispatcher": "py_func"}
 
 
@@ -213,6 +215,8 @@ def _in_python(heap: Heap, function: Any, args: Sequence[Any], kwargs: Mapping[s
         return Call(function.__func__, [function.__self__, *args], kwargs)
     if kind.__name__ in _WRAPPERS:
         return Call(getattr(function, _WRAPPERS[kind.__name__]), args, kwargs)
+    if kind in _GETTERS and len(keys := function.__reduce__()[1]) == 1 and "." not in str(keys):
+        return Call(_GETTERS[kind], [*args, *keys])
     if kind is np.vectorize and not (kwargs or function.signature or function.excluded):
         return Call(prelude.vectorized, [function.pyfunc, function.otypes, args])
     if kind is type(np.sum):  # many of NumPy's functions are Python on top of others

@@ -33,7 +33,7 @@ def name_of(function: Any) -> str:
     name, parts = name or type(function).__name__, module_of(function).split(".")
     for count in range(1, len(parts) + 1):
         module = ".".join(parts[:count])
-        if hasattr(sys.modules.get(module), name.partition(".")[0]):
+        if callable(getattr(sys.modules.get(module), name.partition(".")[0], None)):
             return f"{module}.{name}".removeprefix("builtins.")
     return name
 

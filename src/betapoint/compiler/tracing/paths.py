@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
-from betapoint.compiler.tracing.recorder import UNKNOWN, Range, recorder
+from betapoint.compiler.tracing.facts import Fact, bounds_from, contradictory
+from betapoint.compiler.tracing.recorder import Range, recorder
 
 _HALF = Fraction(1, 2)
+_MOST_CASES = 256  # that a proof looks at: enough for eight ranges such as `0 <= x < 1`
 _RECALLED = 32  # conditions that are looked back over: more than code nests, fewer than it loops
 
 
@@ -20,7 +22,7 @@ class Path:
     when all have come together again, and the parent's own condition serves.
     """
 
-    __slots__ = ("_node", "condition", "depth", "holds", "other", "parent", "share")
+    __slots__ = ("_node", "condition", "depth", "holds", "other", "parent", "parts", "share")
 
     def __init__(
         self,
@@ -32,6 +34,7 @@ class Path:
         self.parent, self.condition, self.holds, self.share = parent, condition, holds, share
         self.depth: int = parent.depth + 1 if parent else 0
         self.other: Path | None = None  # the other side of its branch
+        self.parts: tuple[Path, ...] = ()  # the ways that were joined into it
         self._node = None if parent else recorder().one
 
     def split(self, condition: int) -> tuple[Path, Path]:
@@ -75,35 +78,24 @@ class Path:
         """The value of a condition that was tested on the way here."""
         return next((path.holds for path in self._recent() if path.condition == condition), None)
 
+    def _facts(self) -> list[Fact]:
+        return [(p.condition, p.holds) for p in self._recent() if p.condition is not None]
+
     def range(self, node: int) -> Range:
         """Of a node on this path, whose comparisons may narrow it."""
-        active = recorder()
-        given: dict[int, Range] = {}
-        for path in self._recent():
-            compared = None if path.condition is None else active.comparison(path.condition)
-            if not compared:
-                continue
-            op, small, large = compared
-            if not path.holds:
-                if active.range(small).doubtful or active.range(large).doubtful:
-                    continue
-                small, large = large, small
-            high, low = active.range(large).high, active.range(small).low
-            if (op == "lt") == path.holds:
-                high, low = math.nextafter(high, -math.inf), math.nextafter(low, math.inf)
-            before = given.get(small, UNKNOWN)
-            given[small] = before._replace(high=min(before.high, high))
-            before = given.get(large, UNKNOWN)
-            given[large] = before._replace(low=max(before.low, low))
-        return active.range(node, given)
+        return recorder().range(node, bounds_from(self._facts()))
 
-    def impossible(self) -> bool:
-        """It is proved that no inputs within their ranges take it."""
-        for path in self._recent():
-            if path.parent and path.condition is not None:
-                low, high, _ = path.parent.range(path.condition)
-                if not low <= path.holds <= high:
-                    return True
+    def impossible(self, later: Sequence[Fact] = (), cases: int = _MOST_CASES) -> bool:
+        """No inputs within their ranges take it, unless some value is already NaN.
+
+        Where ways were joined into it, each of those is tried, with the `later` facts.
+        """
+        if contradictory([*later, *self._facts()]):
+            return True
+        for path in self._recent() if cases > 1 else ():
+            if path.parts:
+                return all(part.impossible(later, cases // 2) for part in path.parts)
+            later = [*later, (path.condition or 0, path.holds)]
         return False
 
 
@@ -154,5 +146,6 @@ def union(first: Path, second: Path) -> tuple[Path, int, bool]:
     share = sum(math.prod(path.share for path in chain) for chain in below)
     if share == 1:
         return tops[0], condition, holds
-    either = active.apply("max", *map(relative, below))
-    return Path(tops[0], either, True, Fraction(share)), condition, holds
+    either = Path(tops[0], active.apply("max", *map(relative, below)), True, Fraction(share))
+    either.parts = first, second
+    return either, condition, holds

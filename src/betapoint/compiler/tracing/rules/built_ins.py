@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import functools
 import itertools
 import operator
@@ -17,7 +18,7 @@ from betapoint.compiler.tracing.errors import UntraceableError
 from betapoint.compiler.tracing.heap import Heap
 from betapoint.compiler.tracing.rules import prelude, reductions
 from betapoint.compiler.tracing.rules.attributes import special
-from betapoint.compiler.tracing.rules.registry import Function, with_heap
+from betapoint.compiler.tracing.rules.registry import Function, rule, with_heap
 from betapoint.compiler.tracing.symbols import Varying, is_number, types_of
 from betapoint.compiler.tracing.values import TEXT, Call, Generator
 
@@ -134,6 +135,11 @@ def _sorted(heap: Heap, items: Any, *, key: Any = None, reverse: bool = False) -
     if found is None or key is not None or len(set(map(types_of, found))) > 1:
         return Call(prelude.in_order, [items, key, reverse])
     return heap.adopt(reductions.ascending(found)[:: -1 if reverse else 1])
+
+
+rule(bisect.bisect_left)(lambda a, x: Call(prelude.bisected, [operator.gt, a, x]))
+rule(bisect.bisect_right)(lambda a, x: Call(prelude.bisected, [operator.ge, a, x]))
+rule("statistics:mean")(lambda data: functools.reduce(operator.add, data) / len(data))
 
 
 def _textual(function: Function) -> Function:

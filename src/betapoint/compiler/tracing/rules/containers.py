@@ -26,6 +26,11 @@ from betapoint.compiler.tracing.values import Call, Generator
 
 _SHARED = (str, NoneType, type, FunctionType, BuiltinFunctionType, Enum)  # copies share these
 CONTAINERS = (list, tuple, dict, set, collections.deque)
+_COMPARING: dict[str, Function] = {
+    "sort": prelude.sort,
+    "index": prelude.position,
+    "count": prelude.occurrences,
+}
 _READING = frozenset(
     """copy count index get keys values items union intersection difference issubset issuperset
     isdisjoint symmetric_difference __len__ __getitem__ __contains__""".split()  # noqa: SIM905
@@ -33,8 +38,8 @@ _READING = frozenset(
 
 
 def call(heap: Heap, owner: Any, name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Any:
-    if name in ("sort", "index") and not heap.is_plain([owner, *args, *kwargs.values()]):
-        return Call(prelude.sort if name == "sort" else prelude.position, [owner, *args], kwargs)
+    if name in _COMPARING and not heap.is_plain([owner, *args, *kwargs.values()]):
+        return Call(_COMPARING[name], [owner, *args], kwargs)
     takes_items = name not in ("append", "appendleft", "insert", "setdefault", "get")
     if takes_items and any(type(item) is Generator for item in args):
         return Call(prelude.drained, [getattr(owner, name), args, kwargs])

@@ -19,7 +19,7 @@ from betapoint.compiler.tracing.complex_numbers import conjugate, joined, parts,
 from betapoint.compiler.tracing.errors import UntraceableError
 from betapoint.compiler.tracing.recorder import recorder
 from betapoint.compiler.tracing.rules import reductions
-from betapoint.compiler.tracing.rules.registry import rule
+from betapoint.compiler.tracing.rules.registry import Function, rule
 from betapoint.compiler.tracing.rules.ufuncs import elementwise
 from betapoint.compiler.tracing.symbols import (
     FLOAT64,
@@ -91,6 +91,42 @@ def _dot(a: Any, b: Any) -> Any:
 
 rule(np.vdot)(lambda a, b: _matmul(elementwise(conjugate, lift(a).ravel()), lift(b).ravel()))
 rule(np.linalg.multi_dot)(lambda factors: reduce(_dot, factors))
+
+
+def _linear(function: Function, place: int = 0) -> Function:
+    """For a function that is linear in one vector: its matrix is found by real calls."""
+
+    def apply(*args: Any, **options: Any) -> Any:
+        vector = lift(args[place])
+        if vector.ndim != 1:
+            raise ValueError("it is given an array with several axes")
+        before, after = args[:place], args[place + 1 :]
+        rows = [function(*before, unit, *after, **options) for unit in np.eye(len(vector))]
+        return _matmul(vector, np.array(rows))
+
+    return apply
+
+
+rule(np.polyfit)(_linear(np.polyfit, 1))
+rule("numpy.fft:fft")(_linear(lambda *args: np.fft.fft(*args)))
+rule("numpy.fft:rfft")(_linear(lambda *args: np.fft.rfft(*args)))
+
+
+@rule("scipy.integrate:simpson")
+def _simpson(*args: Any, **options: Any) -> Any:
+    from scipy.integrate import simpson
+
+    return _linear(simpson)(*args, **options)
+
+
+@rule("scipy.linalg:block_diag")
+def _blocks(*blocks: Any) -> Any:
+    given = [np.atleast_2d(lift(block)) for block in blocks]
+    rows = [
+        [a if i == j else np.zeros((len(a), b.shape[1])) for j, b in enumerate(given)]
+        for i, a in enumerate(given)
+    ]
+    return arrays.settled(np.block(rows))
 
 
 def _squared(value: Any) -> Any:

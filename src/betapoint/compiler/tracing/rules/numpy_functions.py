@@ -155,7 +155,12 @@ def _empty(heap: Heap, *args: Any, **options: Any) -> Call:
 
 @rule(np.linspace)
 def _spaced(
-    start: Any, stop: Any, num: int = 50, endpoint: bool = True, retstep: bool = False
+    start: Any,
+    stop: Any,
+    num: int = 50,
+    endpoint: bool = True,
+    retstep: bool = False,
+    axis: int = 0,
 ) -> Any:
     first, last = (
         lift(end, arrays.widest(arrays.kind_of(lift(end)), np.float64)) for end in (start, stop)
@@ -163,7 +168,8 @@ def _spaced(
     step = (last - first) / max(num.__index__() - endpoint, 1)
     points = [step * k + first for k in range(num)]
     points[-1:] = [last + 0 * first] if endpoint and num > 1 else points[-1:]
-    return (lift(points), arrays.unwrapped(step)) if retstep else lift(points)
+    spaced = np.moveaxis(lift(points), 0, axis)
+    return (spaced, arrays.unwrapped(step)) if retstep else spaced
 
 
 def _common(*values: Any) -> list[Any]:

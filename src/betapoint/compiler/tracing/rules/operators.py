@@ -97,7 +97,9 @@ def _on_others(heap: Heap, name: str, function: Function, a: Any, b: Any) -> Any
         # A library's class in C might look into the symbol, or past a shadow.
         known = is_number(item) or isinstance(item, _INERT) or heap.origins.is_users(type(item))
         if not known:
-            raise UntraceableError(f"it does arithmetic with a {type(item).__name__}")
+            raise UntraceableError(
+                f"it does arithmetic with a {type(item).__name__}", "Use a plain NumPy array."
+            )
     return native.run(heap, function, a, b)
 
 

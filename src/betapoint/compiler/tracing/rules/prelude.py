@@ -202,6 +202,15 @@ def position(items: Sequence[Any], wanted: Any) -> int:
     raise ValueError("it is not in the list")
 
 
+def occurrences(items: Iterable[Any], wanted: Any) -> int:
+    return sum(bool(item == wanted) for item in items)
+
+
+def bisected(passes: Function, items: Sequence[Any], value: Any) -> int:
+    """In a sorted list, the place of a value is the number of items that it passes."""
+    return sum(bool(passes(value, item)) for item in items)
+
+
 def truth_of(method: Function, item: Any) -> bool:
     return bool(method(item))
 
