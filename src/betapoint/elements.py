@@ -7,7 +7,7 @@ A problem takes its arrays apart, so methods and results see only numbers, with 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from betapoint import checks
@@ -32,6 +32,8 @@ def names_of(name: str, size: int | None) -> list[str]:
 
 
 def flat(sizes: Sizes) -> tuple[str, ...]:
+    if not any(sizes.values()):
+        return tuple(sizes)
     return tuple(item for name, size in sizes.items() for item in names_of(name, size))
 
 
@@ -69,8 +71,10 @@ def grouped(names: Iterable[str]) -> dict[str, list[str]]:
     return found
 
 
-def sizes_of(section: str, names: Iterable[str]) -> dict[str, int | None]:
+def sizes_of(section: str, names: Collection[str]) -> dict[str, int | None]:
     """The whole names behind these, which must be fit for a formula and leave no element out."""
+    if set(map(type, names)) <= {str} and all(map(str.isidentifier, names)):
+        return dict.fromkeys(names)
     sizes: dict[str, int | None] = {}
     indices: dict[str, set[int]] = {}
     for name in names:
@@ -122,6 +126,8 @@ def spread(place: str, given: object, sizes: Sizes, lists: bool = False) -> dict
     `lists`, one value may itself be a list, and it takes a list of lists to differ.
     """
     table, found = checks.table(place, given), {}
+    if not sizes:
+        return dict(table)
     for name, value in table.items():
         size = sizes.get(name)
         if size is None:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
 
 
@@ -27,14 +26,23 @@ class BudgetSpentError(ConvergenceError):
     """An evaluator was asked to go past `max_evaluations`. Methods attach their partial result."""
 
 
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Put `place` in front of any ProblemError raised inside."""
-    try:
-        yield
-    except ProblemError as error:
-        error.args = (f"{place}: {error}",)
-        raise
+class located:
+    """Put `place` in front of any ProblemError raised inside.
+
+    A class, as it is entered for each variable and response, and a generator would cost more.
+    """
+
+    __slots__ = ("_place",)
+
+    def __init__(self, place: str) -> None:
+        self._place = place
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, ProblemError):
+            error.args = (f"{self._place}: {error}",)
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

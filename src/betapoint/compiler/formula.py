@@ -122,10 +122,11 @@ class _Parser:
         self.arrays = False  # until there is one, no operand needs a look
 
     def read(self) -> Formula:
-        wants_value = True
+        wants_value, deepest = True, capacity.FORMULA_DEPTH.most
         for token in _TOKEN.finditer(self.text):
             wants_value = self._value(token) if wants_value else self._operator(token)
-            capacity.FORMULA_DEPTH.check(len(self.pending))
+            if len(self.pending) > deepest:
+                capacity.FORMULA_DEPTH.check(len(self.pending))
         if not self.text.strip():
             raise ProblemError("the formula is empty.")
         if wants_value:
@@ -267,14 +268,16 @@ class _Parser:
         """Apply the waiting operators that bind at least this tightly."""
         while self.pending and self.pending[-1].precedence >= precedence:
             step = self.pending.pop()
-            value = self._apply(step.op, self._take(step.count), step.position)
+            operands = self._take(step.count)
+            if not self.arrays and step.chain is None:
+                self.values.append(self.graph.apply(step.op, *operands))  # type: ignore[arg-type]
+                continue
+            value = self._apply(step.op, operands, step.position)
             if step.chain is not None:
                 value = self._apply("mul", [step.chain, value], step.position)
             self.values.append(value)
 
     def _apply(self, op: str, operands: list[Value], position: int) -> Value:
-        if not self.arrays:
-            return self.graph.apply(op, *operands)  # type: ignore[arg-type]
         try:
             return each(partial(self.graph.apply, op), operands)
         except ProblemError as error:

@@ -88,12 +88,12 @@ class Definitions:
         self.responses = self._by_element()
 
     def _defining(self, names: Iterable[str]) -> list[_Definition]:
-        own = (
-            [n] if n in self._homes else self._under.get(whole(n), [])
-            for n in names
-            if whole(n) in self._under
-        )
-        return list(dict.fromkeys(self._homes[name] for group in own for name in group))
+        found: dict[_Definition, None] = {}
+        for name in names:
+            if group := self._under.get(whole(name)):  # for an element, only its own if it has one
+                for item in [name] if name in self._homes else group:
+                    found[self._homes[item]] = None
+        return list(found)
 
     def _needs(self, definition: _Definition) -> Iterable[str]:
         source, name = definition.source, definition.names[0]
@@ -101,7 +101,11 @@ class Definitions:
             return wanted_by(source)
         with located(f"responses.{name}"):
             if isinstance(source, str):
-                return mentioned(source)
+                # Reading a long formula twice takes longer than looking for a few names in it.
+                few = len(self._under) <= 20
+                return (
+                    () if few and not any(n in source for n in self._under) else mentioned(source)
+                )
             if isinstance(source, Fitted | Compiled):
                 return source.box if isinstance(source, Fitted) else source.inputs
             if is_native(source):
@@ -287,7 +291,9 @@ def _identity(key: Key, item: object) -> Hashable:
     return "alone", key
 
 
-def _in_order(definitions: Iterable[_Definition], sizes: Sizes) -> list[_Definition]:
+def _in_order(definitions: list[_Definition], sizes: Sizes) -> list[_Definition]:
+    if not any(item.needs for item in definitions):
+        return definitions
     try:
         return list(TopologicalSorter({item: item.needs for item in definitions}).static_order())
     except CycleError as error:

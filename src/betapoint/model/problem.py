@@ -272,7 +272,7 @@ class Problem:
             return self._start
         names = self._model.places
         parameters = self._start.parameters.copy()
-        for name, value in elements.spread("at", at, self._model.sizes).items():
+        for name, value in elements.spread("at", at, self._model.arrays).items():
             if name not in names:
                 raise ProblemError(f"at: {unknown('design variable or constant', name, names)}")
             if checks.is_many(value):

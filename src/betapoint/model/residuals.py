@@ -53,7 +53,8 @@ def _read(given: object, sizes: Sizes, plain: Collection[str], probes: Probes) -
             f"{checks.shown(given)}."
         )
     call = function_call([""], given, sizes, plain)
-    values = with_guesses(probes, dict.fromkeys(set(call.inputs) - set(probes()), 0.0))
+    known = probes()
+    values = with_guesses(lambda: known, dict.fromkeys(set(call.inputs) - set(known), 0.0))
     arguments = np.array([values[name] for name in call.inputs or values])[: len(call.inputs)]
     try:
         traced = fastest_form(call.sized_at(arguments), arguments, lambda _: None)[0]

@@ -130,6 +130,11 @@ class Model:
                 raise ProblemError(f"responses.{name}: it is {value}, whatever the inputs are.")
 
     @cached_property
+    def arrays(self) -> dict[str, int]:
+        """The size of each name that has one."""
+        return {name: size for name, size in self.sizes.items() if size}
+
+    @cached_property
     def places(self) -> dict[str, int]:
         """Of each parameter among the parameters."""
         return {name: k for k, name in enumerate(self.parameters)}

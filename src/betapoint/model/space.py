@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,9 +49,9 @@ class Space:
         self._distributions = tuple(variables.values())
         graph = Graph()
         nodes = {name: graph.input(name) for name in parameters}
+        included: dict[str, tuple[list[int], int | None]] = {}
 
-        @cache
-        def included(text: str) -> tuple[list[int], int | None]:
+        def include(text: str) -> tuple[list[int], int | None]:
             formula = read_formula(text, sizes)
             for item in formula.graph.inputs:
                 if item not in nodes:
@@ -68,7 +68,9 @@ class Space:
         for i, (name, distribution) in enumerate(variables.items()):
             for key, text in distribution._formulas().items():
                 with located(f"variables.{name}.{key}"):
-                    roots.append(_own(name, *included(text), sizes))
+                    if text not in included:
+                        included[text] = include(text)
+                    roots.append(_own(name, *included[text], sizes))
                 self._outputs.setdefault(i, {})[key] = len(roots) - 1
                 for node in graph.reached(roots[-1:]):
                     if node < len(parameters):  # they are the graph's first nodes

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cache
-
 from betapoint import capacity, checks, elements
 from betapoint.compiler.formula import read_formula
 from betapoint.elements import Sizes
@@ -32,11 +29,7 @@ def read_variables(given: object, sizes: Sizes) -> dict[str, Distribution]:
     table = checks.table("variables", given)
     capacity.VARIABLES.check(len(table))
     arrays = any(sizes.values())
-
-    @cache
-    def size_of(text: str) -> int | None:
-        return read_formula(text, sizes).size if arrays or "[" in text else None
-
+    known: dict[str, int | None] = {}  # the size of each formula
     found = {}
     adapted: dict[int, Distribution] = {}  # one table for an object that many variables share
     array_sizes: dict[int, int] = {}
@@ -45,7 +38,9 @@ def read_variables(given: object, sizes: Sizes) -> dict[str, Distribution]:
         if key not in adapted:
             with located(f"variables.{name}"):
                 adapted[key] = as_distribution(item)
-            if size := adapted[key]._size or _implied_size(name, adapted[key], size_of):
+            if size := adapted[key]._size or _implied_size(
+                name, adapted[key], arrays, sizes, known
+            ):
                 array_sizes[key] = size
         if key not in array_sizes or (name[-1] == "]" and adapted[key]._size is None):
             found[name] = adapted[key]
@@ -60,10 +55,14 @@ def read_variables(given: object, sizes: Sizes) -> dict[str, Distribution]:
 
 
 def _implied_size(
-    name: str, given: Distribution, size_of: Callable[[str], int | None]
+    name: str, given: Distribution, arrays: bool, sizes: Sizes, known: dict[str, int | None]
 ) -> int | None:
-    for key, text in given._formulas().items():
-        with located(f"variables.{name}.{key}"):
-            if size := size_of(text):
-                return size
+    """That of its first formula that is an array. Without `arrays`, only a list can make one."""
+    for key, text in given._flat().items():
+        if isinstance(text, str) and (arrays or "[" in text):
+            if text not in known:
+                with located(f"variables.{name}.{key}"):
+                    known[text] = read_formula(text, sizes).size
+            if known[text]:
+                return known[text]
     return None

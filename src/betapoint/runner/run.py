@@ -126,8 +126,8 @@ class Run:
             for key, sentence in before.notes.items():
                 self.report(key, sentence)
         if (at := options.get("at")) is not None:
-            self.at = spread("at", at, self.problem._model.sizes)
-            self.instance = self.problem._at(self.at)
+            self.instance, arrays = self.problem._at(at), self.problem._model.arrays
+            self.at = spread("at", at, arrays) if arrays else at
         if (budget := options.get("max_evaluations")) is not None:
             self.limit(checks.whole("max_evaluations", budget))
         deadline, cancel = options.get("deadline"), options.get("cancel")
