@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from cases import clutch
+from cases import clutch, printed_apart
 
 import betapoint as bp
 
@@ -26,7 +26,10 @@ def test_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"bp": bp, "problem": clutch()}  # for a page that starts without a problem of its own
     for code in blocks(page):
-        exec(compile(code, page.name, "exec"), names)
+        if "import jax" in code:
+            assert printed_apart(f"import betapoint as bp\n{code}").count(": converged") == 2
+        else:
+            exec(compile(code, page.name, "exec"), names)
     results = [value for value in names.values() if isinstance(value, bp.Result)]
     assert all(result.status == "converged" for result in results)
 

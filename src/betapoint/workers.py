@@ -29,6 +29,10 @@ class Workers(Protocol):
     def serial(self) -> bool:
         """Whether `map` would do all its work on this thread."""
 
+    @property
+    def cancelled(self) -> Callable[[], bool] | None:
+        """A quick test for a cancel, if there can be one. `finished` acts on it."""
+
     def map(
         self,
         function: Callable[[Any], Any],
@@ -52,6 +56,7 @@ class Unattended:
     """Workers on this thread alone, for calls outside a run or whose chunk answers for them."""
 
     serial = True
+    cancelled = None
 
     def map(
         self,

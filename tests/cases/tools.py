@@ -1,5 +1,8 @@
 """Ways to make and alter a problem, and to read a result."""
 
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +80,12 @@ def example_path(name):
 
 def evaluator_of(problem, **options):
     return Run(problem, bp.form, options).evaluator()
+
+
+def printed_apart(code):
+    """From a process of its own: once JAX has started its threads, no test may fork."""
+    paths = {"PYTHONPATH": os.pathsep.join(sys.path)}
+    return subprocess.check_output([sys.executable, "-c", code], env=os.environ | paths, text=True)
 
 
 def manual_page(name):

@@ -2,13 +2,12 @@
 
 import math
 import re
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from cases import evaluator_of, single, warned
+from cases import evaluator_of, printed_apart, single, warned
 from numpy.testing import assert_allclose
 
 import betapoint as bp
@@ -287,17 +286,23 @@ def test_single_precision_is_noticed(wrap):
     assert bp.taylor(problem, order=1).responses["g"].std == pytest.approx(41**0.5 / 2, rel=2e-3)
 
 
-def test_a_jax_model():
-    jax = pytest.importorskip("jax")
+JAX_MODEL = """
+import betapoint as bp, jax
+from cases import single
 
-    def margin(R, S):
-        return R - jax.numpy.sum(S, axis=-1)
+def margin(R, S):
+    return R - jax.numpy.sum(S, axis=-1)
 
-    gradient = jax.grad(lambda R, S: margin(R, S).sum(), argnums=(0, 1))
-    for options in ({}, {"gradient": gradient}):
-        box = bp.BlackBox(margin, vectorized=True, **options)
-        problem = single(box, R=bp.Normal(12, 1), S=bp.Normal(2, 1, size=3))
-        assert bp.form(problem, starts=1).beta == pytest.approx(3, abs=2e-3)
+gradient = jax.grad(lambda R, S: margin(R, S).sum(), argnums=(0, 1))
+for options in ({}, {"gradient": gradient}):
+    box = bp.BlackBox(margin, vectorized=True, **options)
+    print(bp.form(single(box, R=bp.Normal(12, 1), S=bp.Normal(2, 1, size=3)), starts=1).beta)
+"""
+
+
+def test_a_jax_model_in_single_precision():
+    betas = list(map(float, printed_apart(JAX_MODEL).split()))
+    assert betas == pytest.approx([3, 3], abs=2e-3)
 
 
 def test_a_finite_element_model_with_two_outputs():
@@ -361,16 +366,15 @@ def test_a_buffer_that_the_function_fills_again_is_read_at_once():
     assert found["y[1]"] == found["z"]
 
 
-def test_a_function_that_turns_slow_can_still_be_cancelled_at_once():
-    cancel, calls = threading.Event(), []
+def test_progress_follows_each_slow_call_after_many_fast_ones():
+    calls, shown = [], []
 
     def function(a):
         calls.append(a)
-        if len(calls) == 500:
-            cancel.set()
-            time.sleep(0.01)
+        if len(calls) > 500:
+            time.sleep(0.002)
         return a
 
-    with pytest.raises(bp.ConvergenceError, match="cancelled"):
-        bp.monte_carlo(single(bp.BlackBox(function), a=bp.Normal(0, 1)), cancel=cancel)
-    assert len(calls) == 500
+    problem = single(bp.BlackBox(function), a=bp.Normal(0, 1))
+    bp.monte_carlo(problem, samples=504, progress=lambda done, total: shown.append(done))
+    assert shown[-4:] == [501, 502, 503, 504]

@@ -18,8 +18,8 @@ from betapoint.workers import Workers
 if TYPE_CHECKING:
     from betapoint.model.functions import FunctionCall
 
-# Seconds of calls between two looks at progress, the deadline and a cancel. A look takes about
-# 10 microseconds, and a call that is slower than this is always followed by one.
+# Seconds of calls between two looks at progress and the deadline. A look takes about 10
+# microseconds, and a call that is slower than this is always followed by one.
 _SLICE = 1e-3
 _DOUBLE = np.dtype(float)
 _FLOATS = frozenset({float, np.float64})
@@ -54,7 +54,7 @@ def _in_a_loop(call: FunctionCall, arguments: Array, workers: Workers) -> Iterat
     points = zip(*taken, strict=True) if taken else repeat((), count)
     # A list takes numbers fastest, and an array of doubles the bytes of arrays.
     values: Any = array("d") if any(call.gives.values()) else []
-    function, clock = call.function, perf_counter
+    function, clock, cancelled = call.function, perf_counter, workers.cancelled
     if call.keywords:
         function = _called_by_name(function, call.keywords, len(taken) - len(call.keywords))
     append, stored = values.append, _storing(call, values)
@@ -82,7 +82,7 @@ def _in_a_loop(call: FunctionCall, arguments: Array, workers: Workers) -> Iterat
                             raise learned_from(call, arguments, [*seen, items], rest, workers)
                         del values[k * width :]
                         values.extend(flattened(call.gives, items))
-                if clock() > due:
+                if clock() > due or (cancelled and cancelled()):
                     break
         piece = np.array(values[done * width :], dtype=float).reshape(-1, width)
         done += len(piece)

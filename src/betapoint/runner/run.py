@@ -237,6 +237,10 @@ class Run:
     def serial(self) -> bool:
         return self._workers().serial
 
+    @property
+    def cancelled(self) -> Callable[[], bool] | None:
+        return self._watch.cancelled if self._watch else None
+
     def _workers(self) -> Pool:
         self._pool = self._pool or _pool(self.problem, None, None)
         return self._pool

@@ -17,7 +17,8 @@ class Watch:
         if cancel is not None and not hasattr(cancel, "is_set"):
             raise ProblemError(f"cancel must be a threading.Event, got {checks.shown(cancel)}.")
         self._seconds = math.inf if deadline is None else checks.positive("deadline", deadline)
-        self._end, self._cancel = time.monotonic() + self._seconds, cancel
+        self._end = time.monotonic() + self._seconds
+        self.cancelled = None if cancel is None else cancel.is_set
         self.status = ""  # why it stopped the run, once it has
 
     @property
@@ -27,7 +28,7 @@ class Watch:
         return f"The run was stopped by its deadline of {self._seconds:g} s before it had finished."
 
     def __call__(self) -> None:
-        if self._cancel is not None and self._cancel.is_set():
+        if self.cancelled and self.cancelled():
             self.status = self.status or "cancelled"
         elif time.monotonic() >= self._end:
             self.status = self.status or "deadline"
