@@ -5,14 +5,17 @@ import ctypes
 import math
 import re
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from cases import example_path, warned
+from cases import changed, example_path, warned
 from numpy.testing import assert_allclose
 
 import betapoint as bp
 from betapoint.cli import main
+from betapoint.study.exports import methods
 
 LOADS = np.array([10.0, 20, 30])
 
@@ -233,3 +236,54 @@ def test_hundreds_of_limits_flood_nothing(wide, tmp_path):
 def test_a_plot_of_an_array_is_of_its_worst_element(wide):
     ax = bp.plot.distribution(bp.monte_carlo(wide, samples=50_000), wide, response="g")
     assert ax.get_xlabel() == "g[119]"
+
+
+COST = {"cost": "sum(a)", "max_cost": 75}
+NEEDED = {
+    "adaptive_kriging": {"max_evaluations": 20},
+    "allocate_tolerances": COST,
+    "analyze": {"max_evaluations": 500},
+    "center_design": COST,
+    "fit_surrogate": {"samples": 10},
+    "gradient_index": {"response": "area", "target": 75},
+    "inverse_form": {"beta": 2},
+    "maximize_yield": COST,
+    "optimize": {"minimize": "area"},
+    "profile": {"response": "area", "levels": [1]},
+    "rbdo": {"minimize": "area", "beta": 2},
+    "six_sigma": {"minimize": "area", "k": 2},
+    "sobol_indices": {"samples": 32},
+    "taguchi": {"response": "area", "target": "smaller"},
+    "trade_off": {"minimize": "area", "beta": [1, 2]},
+}
+
+
+@pytest.mark.parametrize("name", methods())
+def test_every_method_starts_afresh_on_a_black_box_of_arrays_and_loses_no_call(name):
+    calls = []
+
+    def function(a, S):
+        calls.append(a)
+        return a.sum() + S[0] / 100, a - S
+
+    def run(problem):
+        calls.clear()
+        return getattr(bp, name)(problem, **NEEDED.get(name, {})), len(calls)
+
+    problem = changed(
+        bars(),
+        design={"a": bp.Design(1.2 * LOADS, 5, 50)},
+        responses={("area", "g"): bp.BlackBox(function)},
+        limits={"g": bp.Limits(lower=0)},
+    )
+    (first, made), (second, again) = run(problem), run(problem)
+    assert len(problem.responses) == 4
+    assert made == again == first.evaluations
+    assert repr(first) == repr(second)
+
+
+def test_threads_may_share_a_problem_that_has_yet_to_learn_its_sizes():
+    problem = bars(bp.BlackBox(lambda a, S: time.sleep(1e-4) or a - S))
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(lambda _: bp.monte_carlo(problem, samples=50), range(8)))
+    assert found == [bp.monte_carlo(problem, samples=50)] * 8
