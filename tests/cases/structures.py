@@ -136,17 +136,25 @@ def member(E, A, I, dx, dy):  # noqa: E741
     a, b = E * A / L, E * I / L**3
     k = np.array(
         [
-            [a, 0, 0, -a, 0, 0],
-            [0, 12 * b, 6 * b * L, 0, -12 * b, 6 * b * L],
-            [0, 6 * b * L, 4 * b * L**2, 0, -6 * b * L, 2 * b * L**2],
-            [-a, 0, 0, a, 0, 0],
-            [0, -12 * b, -6 * b * L, 0, 12 * b, -6 * b * L],
-            [0, 6 * b * L, 2 * b * L**2, 0, -6 * b * L, 4 * b * L**2],
+            [a, 0.0, 0.0, -a, 0.0, 0.0],
+            [0.0, 12 * b, 6 * b * L, 0.0, -12 * b, 6 * b * L],
+            [0.0, 6 * b * L, 4 * b * L**2, 0.0, -6 * b * L, 2 * b * L**2],
+            [-a, 0.0, 0.0, a, 0.0, 0.0],
+            [0.0, -12 * b, -6 * b * L, 0.0, 12 * b, -6 * b * L],
+            [0.0, 6 * b * L, 2 * b * L**2, 0.0, -6 * b * L, 4 * b * L**2],
         ]
     )
     T = np.zeros((6, 6))
-    T[:3, :3] = T[3:, 3:] = [[c, s, 0], [-s, c, 0], [0, 0, 1]]
+    T[:3, :3] = T[3:, 3:] = np.array([[c, s, 0.0], [-s, c, 0.0], [0.0, 0.0, 1.0]])
     return T.T @ k @ T
+
+
+def add_member(K, k, first, second):
+    for p, row in enumerate((first, second)):
+        for q, column in enumerate((first, second)):
+            K[3 * row : 3 * row + 3, 3 * column : 3 * column + 3] += k[
+                3 * p : 3 * p + 3, 3 * q : 3 * q + 3
+            ]
 
 
 def frame_system(E, columns, beams, wind):
@@ -156,18 +164,16 @@ def frame_system(E, columns, beams, wind):
     for storey in range(STOREYS):
         for line in range(LINES):
             top = (storey + 1) * LINES + line
-            members = [(top - LINES, member(E, 0.02, columns[storey], 0.0, 3.5))]
-            if line:
-                members.append((top - 1, member(E, 0.01, beams[storey], 6.0, 0.0)))
-            for other, k in members:
-                dofs = np.r_[3 * other : 3 * other + 3, 3 * top : 3 * top + 3]
-                K[np.ix_(dofs, dofs)] += k
+            add_member(K, member(E, 0.02, columns[storey], 0.0, 3.5), top - LINES, top)
+            if line > 0:
+                add_member(K, member(E, 0.01, beams[storey], 6.0, 0.0), top - 1, top)
         F[3 * (storey + 1) * LINES] = wind * (storey + 1) / STOREYS
     return K[3 * LINES :, 3 * LINES :], F[3 * LINES :]
 
 
 def frame_drift(E, columns, beams, wind):
-    return np.linalg.solve(*frame_system(E, columns, beams, wind))[-3 * LINES]
+    K, F = frame_system(E, columns, beams, wind)
+    return np.linalg.solve(K, F)[-3 * LINES]
 
 
 FRAME = {

@@ -1,6 +1,6 @@
 """What follows from the conditions that were tested on a path. No value is taken to be NaN.
 
-It shows that an index is in range, that an `assert` holds, or that a chain of `elif` needs no `else`.
+It shows that an index is in range, an `assert` holds, or a chain of `elif` needs no `else`.
 """
 
 from __future__ import annotations
