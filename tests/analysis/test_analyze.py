@@ -127,3 +127,13 @@ def test_without_limits_or_scatter():
     assert (result.pf, result.responses["w"].std) == (None, pytest.approx(1.108378, rel=5e-3))
     fixed = bp.analyze(single("x", x=bp.Normal(1, 0)))
     assert (fixed.pf, fixed.beta, fixed.pf_interval) == (0, math.inf, (0, 0))
+
+
+def test_one_lucky_failure_in_the_first_look_does_not_overrule_the_others():
+    """With this seed one of the first 20,001 plain samples fails, though pf is 3.4e-6."""
+    problem = bp.Problem(
+        variables={"u": bp.Normal(0, 1)}, responses={"g": "4.5 - u"}, limits={"g": {"lower": 0}}
+    )
+    result = bp.analyze(problem, max_evaluations=200_000, seed=8)
+    assert result.steps[1].pf == 1 / 20_001
+    assert (result.status, result.pf) == ("converged", pytest.approx(3.3977e-6, rel=0.03))

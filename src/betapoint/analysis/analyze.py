@@ -256,6 +256,8 @@ class _Inquiry:
         low, high = sorted((first, second), key=lambda other: other.pf)
         if not low.pf:
             return low.interval[1] * _APART < high.interval[0]
+        if high.intervals()[0, 1, -1] <= low.pf:  # a lucky failure or two among plain samples
+            return False
         arms = math.log(low.interval[1] / low.pf), high.error / (1 + high.error)
         return math.log(high.pf / low.pf) > _APART * math.hypot(*arms) + self.rtol
 
