@@ -24,6 +24,7 @@ install: $(VENV)/installed
 demo: install
 	$(BIN)/betapoint run src/betapoint/examples/clutch.toml
 	$(BIN)/betapoint run src/betapoint/examples/side_impact.toml
+	$(BIN)/python examples/oscillator.py
 
 test: install $(VENV)/needs-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist worksteal
