@@ -17,34 +17,38 @@ INLINE vd truth(mask m) { return choose(m, splat(1.0), splat(0.0)); }
 INLINE vd select_by(vd test, vd yes, vd no) { return choose(EQUAL(test, splat(0.0)), no, yes); }
 
 /* Declares x, the step's operand `field`, which IN(x) gives for vector k. */
-#define ROW(x, field) const double *x = rows + step->field * stride; const vd x##_all = {0}; \
-                      enum { x##_is_row = 1 };
-#define SCALAR(x, field) const double *x = rows; const vd x##_all = splat(scalars[~step->field]); \
-                         enum { x##_is_row = 0 };
+#define ON_ROW(x, field)                                                       \
+    const double *x = rows + step->field * stride;                             \
+    const vd x##_all = {0};                                                    \
+    enum { x##_is_row = 1 };
+#define ON_SCALAR(x, field)                                                    \
+    const double *x = rows;                                                    \
+    const vd x##_all = splat(scalars[~step->field]);                           \
+    enum { x##_is_row = 0 };
 #define IN(x) (x##_is_row ? load(x + k * W) : x##_all)
 
-#define STEP(op, form, operands, first, second, result)             \
-    case BP_FORMS * op + (form): {                                  \
-        operands                                                    \
+#define STEP(op, form, operands, first, second, result)                        \
+    case BP_FORMS * op + (form): {                                             \
+        operands                                                               \
         ALL({ vd a = first, b = second; (void)a, (void)b; held[k] = result; }) \
-        break;                                                      \
+        break;                                                                 \
     }
 
 #define UNARY_STEP(op, result) STEP(op, 0, , held[k], a, result)
 
-#define BINARY_STEP(op, result)                                         \
-    STEP(op, 0, ROW(x, a), held[k], IN(x), result)                      \
-    STEP(op, BP_SCALAR, SCALAR(x, a), held[k], IN(x), result)           \
-    STEP(op, BP_REVERSED, ROW(x, a), IN(x), held[k], result)            \
-    STEP(op, BP_REVERSED + BP_SCALAR, SCALAR(x, a), IN(x), held[k], result)
+#define BINARY_STEP(op, result)                                                \
+    STEP(op, 0, ON_ROW(x, a), held[k], IN(x), result)                          \
+    STEP(op, BP_SCALAR, ON_SCALAR(x, a), held[k], IN(x), result)               \
+    STEP(op, BP_REVERSED, ON_ROW(x, a), IN(x), held[k], result)                \
+    STEP(op, BP_REVERSED + BP_SCALAR, ON_SCALAR(x, a), IN(x), held[k], result)
 
 /* For a step with two operands of its own, the first of which is of this kind. */
-#define TERNARY_STEP(op, form, KIND, result)                            \
-    STEP(op, form, KIND(x, a) ROW(y, b), IN(x), IN(y), result)          \
-    STEP(op, form + BP_SCALAR, KIND(x, a) SCALAR(y, b), IN(x), IN(y), result)
+#define TERNARY_STEP(op, form, KIND, result)                                   \
+    STEP(op, form, KIND(x, a) ON_ROW(y, b), IN(x), IN(y), result)              \
+    STEP(op, form + BP_SCALAR, KIND(x, a) ON_SCALAR(y, b), IN(x), IN(y), result)
 
-#define SELECTION_STEP(op, result) \
-    TERNARY_STEP(op, 0, ROW, result) TERNARY_STEP(op, BP_SCALAR_TRUE, SCALAR, result)
+#define SELECTION_STEP(op, result)                                             \
+    TERNARY_STEP(op, 0, ON_ROW, result) TERNARY_STEP(op, BP_SCALAR_TRUE, ON_SCALAR, result)
 
 /* The first n vectors of the rows. */
 INLINE void run_gang(const bp_instruction *step, const bp_instruction *end, double *rows,
@@ -54,13 +58,13 @@ INLINE void run_gang(const bp_instruction *step, const bp_instruction *end, doub
     ALL(held[k] = splat(0.0));
     for (; step < end; step++) {
         switch (step->op) {
-        STEP(OP_LOAD, 0, ROW(x, a), IN(x), a, a)
-        STEP(OP_LOAD, BP_SCALAR, SCALAR(x, a), IN(x), a, a)
+        STEP(OP_LOAD, 0, ON_ROW(x, a), IN(x), a, a)
+        STEP(OP_LOAD, BP_SCALAR, ON_SCALAR(x, a), IN(x), a, a)
         BP_UNARIES(UNARY_STEP)
         BP_BINARIES(BINARY_STEP)
         BP_FILLED(BINARY_STEP)
-        TERNARY_STEP(OP_ADD_PRODUCT, 0, ROW, held[k] + a * b)
-        TERNARY_STEP(OP_SUB_PRODUCT, 0, ROW, held[k] - a * b)
+        TERNARY_STEP(OP_ADD_PRODUCT, 0, ON_ROW, held[k] + a * b)
+        TERNARY_STEP(OP_SUB_PRODUCT, 0, ON_ROW, held[k] - a * b)
         SELECTION_STEP(OP_WHERE, keep_nan(held[k], held[k], select_by(held[k], a, b)))
         SELECTION_STEP(OP_CHOOSE, select_by(held[k], a, b))
         default: __builtin_unreachable();
