@@ -24,6 +24,7 @@ cdef struct Placed:
     const Standard* standard
     double scale
     double anchor[3]
+    bint closed  # a value that rounds onto a bound stays there
 
 
 cdef class Map:
@@ -36,7 +37,7 @@ cdef class Map:
 
 # Set `inner` from the anchors. Needed once, before `placed_row`.
 cdef void placed_prepare(Placed* placed) noexcept nogil
-# These two give an x strictly between the bounds, if there is such a number.
+# Unless it is closed, these two give an x strictly between the bounds, if there is such a number.
 cdef double placed_value(const Placed* placed, double u, double* slope) noexcept nogil
 # `x` may be `u`.
 cdef void placed_row(const Placed* placed, const double* u, double* x,

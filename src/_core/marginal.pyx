@@ -140,8 +140,10 @@ cdef inline double next_inside(double bound, double other) noexcept nogil:
 
 
 cdef void placed_prepare(Placed* placed) noexcept nogil:
-    placed.inner[0] = next_inside(placed.anchor[0], placed.anchor[2])
-    placed.inner[1] = next_inside(placed.anchor[2], placed.anchor[0])
+    placed.inner[0], placed.inner[1] = -INFINITY, INFINITY
+    if not placed.closed:
+        placed.inner[0] = next_inside(placed.anchor[0], placed.anchor[2])
+        placed.inner[1] = next_inside(placed.anchor[2], placed.anchor[0])
 
 
 cdef double placed_value(const Placed* placed, double u, double* slope) noexcept nogil:
@@ -149,6 +151,8 @@ cdef double placed_value(const Placed* placed, double u, double* slope) noexcept
     cdef Mapped m = mapped(placed.standard, u)
     cdef double x = placed.anchor[1 + m.side] + placed.scale * m.z
     slope[0] = placed.scale * m.slope
+    if placed.closed:
+        return x
     if x <= placed.anchor[0]:
         return next_inside(placed.anchor[0], placed.anchor[2])
     if x >= placed.anchor[2]:
@@ -197,6 +201,9 @@ cdef void placed_row(const Placed* placed, const double* u, double* x,
     cdef const Standard* s = placed.standard
     if s.kind == NORMAL:
         kernels().affine(u, x, count, placed.anchor[1], placed.scale)
+    elif s.kind == LOGNORMAL and placed.closed and placed.anchor[1] != 0:
+        kernels().exponential(u, x, count, 0, placed.scale, s.first)
+        kernels().affine(x, x, count, placed.anchor[1], 1)
     elif s.kind == LOGNORMAL:
         kernels().exponential(u, x, count, placed.anchor[1], placed.scale, s.first)
     else:

@@ -14,22 +14,23 @@ from betapoint._core.marginal cimport Map, placed_normal, placed_prepare, placed
 cdef class Transform:
     """`placements` has (map, scale, lower, location, upper) for each variable.
 
-    `mixing` is None, or the arrays (start, column, factor) of transform.pxd.
+    `mixing` is None, or the arrays (start, column, factor) of transform.pxd. A value that rounds
+    onto a bound becomes the next number inside, unless the transform is `closed`.
     """
 
-    def __init__(self, placements, mixing=None):
+    def __init__(self, placements, mixing=None, bint closed=False):
         cdef Map standard
         cdef Placed* placed
         cdef const int[::1] start, column
         cdef const double[::1] factor
-        self.arguments = (tuple(placements), mixing)
+        self.arguments = (tuple(placements), mixing, closed)
         self.size = len(self.arguments[0])
         self.placed = placed = <Placed*>malloc((self.size + 1) * sizeof(Placed))
         if placed == NULL:
             raise MemoryError()
         for item in self.arguments[0]:
             standard, placed.scale, placed.anchor[0], placed.anchor[1], placed.anchor[2] = item
-            placed.standard = &standard.standard
+            placed.standard, placed.closed = &standard.standard, closed
             placed += 1
         self.correlated = mixing is not None
         if self.correlated:
@@ -42,6 +43,9 @@ cdef class Transform:
 
     def __reduce__(self):
         return Transform, self.arguments
+
+    def closed(self):
+        return Transform(*self.arguments[:2], True)
 
     cdef void point(self, const double* u, double* x, double* scale) noexcept nogil:
         cdef Py_ssize_t i, k

@@ -1,6 +1,8 @@
 """A model is not handed a variable on a bound of its support, or beyond one."""
 
+import ctypes
 import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -71,17 +73,30 @@ def test_a_value_that_rounds_onto_a_bound_moves_by_one_number(level):
     assert transform.to_x(u)[0].tolist() == transform.to_x_exactly(u)[0][0].tolist() == expected
 
 
-@pytest.mark.parametrize("sampling", ["random", "latin_hypercube", "sobol"])
-def test_ordinary_samples_of_a_u_shaped_beta_are_all_valid(sampling):
+def test_ordinary_samples_of_a_u_shaped_beta_are_all_valid():
     """One in twenty of them is nearer to a bound than the next number is."""
     problem = bp.Problem(
         variables={"x": BOUNDED["beta"]},
         responses={"y": "log(x - 1000) + log(1001 - x)"},
         limits={"y": bp.Limits(upper=math.log(0.09))},
     )
-    result = bp.monte_carlo(problem, samples=2**16, sampling=sampling)
+    result = bp.analyze(problem)
     assert result.invalid == 0
     assert result.pf == pytest.approx(1 - 2 * stats.beta.cdf(0.1, 0.1, 0.1), rel=0.03)
+
+
+@pytest.mark.parametrize(
+    "variable",
+    [BOUNDED["beta"], bp.LogNormal(mu=-30, sigma=2, lower=1000)],
+    ids=["beta", "shifted"],
+)
+def test_monte_carlo_leaves_its_points_as_they_round(variable):
+    """A journal resumes by them."""
+    problem = bp.Problem(variables={"x": variable}, responses={"y": "x == 1000"})
+    share = bp.monte_carlo(problem, samples=2**16).responses["y"].mean
+    half = np.spacing(1000.0) / 2
+    rounded = stats.beta.cdf(half, 0.1, 0.1), stats.norm.cdf(math.log(half), -30, 2)
+    assert share == pytest.approx(rounded[isinstance(variable, bp.LogNormal)], rel=0.1)
 
 
 @pytest.mark.parametrize("name", ["beta", "gamma"])
@@ -152,3 +167,55 @@ def test_the_bounds_are_still_the_ends():
 def test_a_support_with_no_inside_is_not_left(variable, level):
     transform, u = Transform([variable._marginal.placement]), np.array([[-40.0, -3, 0, 3, 40]])
     assert {*transform.to_x(u)[0], *transform.to_x_exactly(u)[0][0]} == set(variable.support)
+
+
+@families
+@pytest.mark.parametrize(("sign", "precision"), [(1, 1e-15), (-1, 1e-4)])
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        (bp.form, {"sensitivities": True}),
+        (bp.sorm, {}),
+        (bp.inverse_form, {"beta": 9}),
+        (bp.taylor, {"cross_terms": True}),
+        (bp.line_sampling, {"samples": 10}),
+        (bp.classify_factors, {}),
+        (bp.six_sigma, {"minimize": "d", "level": 2, "check": False}),
+        (bp.gradient_index, {"response": "g", "check": False}),
+    ],
+)
+def test_differences_stay_inside(variable, sign, precision, method, options):
+    problem, inside = watched(variable, sign, precision=precision)
+    with suppress(bp.ConvergenceError):  # these shapes are hard on a search
+        method(problem, **options)
+    assert inside()
+
+
+@pytest.mark.parametrize("shape", [0.5, 0.03, 1e-4], ids=["as usual", "shorter", "one side"])
+def test_differences_near_a_bound_are_exact_for_a_quadratic(shape):
+    variables = {"x": bp.Gamma(shape=shape, scale=1), "u": bp.Normal(0, 1)}
+    box = bp.BlackBox(lambda x, u: 3 * math.sqrt(x) ** 2 + x * x + x * u, precision=1e-6)
+    result = bp.taylor(bp.Problem(variables=variables, responses={"y": box}), cross_terms=True)
+    first, second, third, fourth = np.cumprod(shape + np.arange(4))  # the moments of x about 0
+    mean = 3 * first + second
+    std = math.sqrt(10 * second + 6 * third + fourth - mean**2)
+    assert (result.responses["y"].mean, result.responses["y"].std) == pytest.approx((mean, std))
+
+
+def test_a_c_function_is_differenced_inside():
+    seen = []
+
+    @ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double, ctypes.c_double)
+    def g(x, u):
+        seen.append(x)
+        return 3 - u + (x - 1e15)
+
+    # So narrow beside its size that a step is half of a scale, and the scale exceeds the width.
+    variables = {
+        "x": bp.Beta(alpha=0.1, beta=0.1, lower=1e15, upper=1e15 + 2),
+        "u": bp.Normal(0, 1),
+    }
+    problem = bp.Problem(variables=variables, responses={"g": g}, limits={"g": {"lower": 0}})
+    with suppress(bp.ConvergenceError):
+        bp.form(problem)
+    assert 1e15 < min(seen) < max(seen) < 1e15 + 2

@@ -64,11 +64,13 @@ typedef struct {
 
     /* Standard normal quantiles. It asks `far` for those in the far tails. */
     void (*quantiles)(const double *p, double *out, size_t count, double (*far)(double));
-    /* out = offset + scale*u, and out = offset + scale*exp(rate*u) */
+    /* out = offset + scale*u, and out = offset + scale*exp(rate*u), in which a term that is lost
+     * beside the offset gives the next number above it. */
     void (*affine)(const double *u, double *out, size_t count, double offset, double scale);
     void (*exponential)(const double *u, double *out, size_t count, double offset, double scale,
                         double rate);
-    /* out = offset + scale*cells(u). Where no cell serves u, out = singly(map, u). */
+    /* out = offset + scale*cells(u). Where no cell serves u, out = singly(map, u). `map` starts with
+     * two doubles: the least and the greatest value that may be given out. */
     void (*piecewise)(const double *u, double *out, size_t count, double offset, double scale,
                       const bp_cells *, double (*singly)(const void *, double), const void *map);
     /* out += factor*row */

@@ -131,7 +131,9 @@ class Sampler(Estimator):
         super().__init__(run, instance, seed, stream)
         self.first = 256 if run.problem._model.costly else 4096
         directions = _sobol_directions(instance.transform.size) if sampling == "sobol" else None
-        self._task = _Task(sampling, seed, instance.transform, run.problem._criteria, directions)
+        # monte_carlo's points are promised to the last bit, as a journal resumes by them.
+        transform = instance.transform.closed() if run.name == self.method else instance.transform
+        self._task = _Task(sampling, seed, transform, run.problem._criteria, directions)
         self.tally = Tally(len(run.problem.responses), len(run.problem._limits))
         # Of the counts of sure and possible failures, from the replicates; NaN without them.
         self._variance = np.zeros((2, len(run.problem._limits) + 1))

@@ -156,6 +156,25 @@ class CalledEvaluator(PythonEvaluator):
         noise = self.precision * np.maximum(1, np.abs(centre[active] / scale[active]))
         return active, np.minimum(factor * noise ** (1 / root), 0.5)
 
+    def _room(self, centre: Array, active: Array) -> tuple[Array, Array]:
+        """The longest steps down and up: half way to the last number inside the support.
+
+        There is no end to a parameter's room, nor where no step could be inside the support.
+        """
+        ends = np.vstack([self.support, np.full((self.parameters, 2), (-np.inf, np.inf))])[active]
+        x = centre[active]
+        lower, upper = np.where(np.isfinite(ends), np.nextafter(ends, ends[:, ::-1]), ends).T
+        free = (x < ends[:, 0]) | (x > ends[:, 1]) | (lower >= upper)
+        below, above = np.where(free, np.inf, [x - lower, upper - x]).clip(0) / 2
+        return below, above
+
+    def _confined(self, centre: Array, active: Array, steps: Array, turn: bool = True) -> Array:
+        """Steps that stay in the support. One that does not fit may `turn` to the roomier side."""
+        below, above = self._room(centre, active)
+        ahead, behind = np.where(steps > 0, [above, below], [below, above])
+        turned = (ahead == 0) | (turn & (ahead <= np.abs(steps)) & (behind > ahead))
+        return np.where(turned, -steps, steps).clip(-below, above)
+
     @staticmethod
     def _moved(
         function: Callable[[Array], Array], centre: Array, active: Array, steps: Array
@@ -178,21 +197,22 @@ class CalledEvaluator(PythonEvaluator):
         active, shares = self._steps(centre, scale, 2, 4)
         slopes = np.zeros((len(y), len(centre)))
         with np.errstate(all="ignore"):
-            near, steps = self._moved(function, centre, active, shares * scale[active])
+            steps = self._confined(centre, active, shares * scale[active])
+            near, steps = self._moved(function, centre, active, steps)
             slopes[:, active] = (near - y) / steps
             # Where the model gives out, look the other way.
             lost = (~np.isfinite(near) & np.isfinite(y)).any(axis=0)
             if lost.any():
-                near[:, lost], steps[lost] = self._moved(
-                    function, centre, active[lost], -steps[lost]
-                )
+                back = self._confined(centre, active[lost], -steps[lost], turn=False)
+                near[:, lost], steps[lost] = self._moved(function, centre, active[lost], back)
                 slopes[:, active] = (near - y) / steps
             # Where a response is so large that its change drowned in rounding, step further.
             depends = np.abs(near - y).max(axis=1, initial=0)
             drowned = depends < self.precision ** (3 / 4) * np.abs(y[:, 0])
             if (drowned & (depends > 0)).any() or (len(active) and not depends.any()):
-                further = np.minimum(1000, 0.5 / shares)
-                near, steps = self._moved(function, centre, active, steps * further)
+                further = steps * np.minimum(1000, 0.5 / shares)
+                further = self._confined(centre, active, further, turn=False)
+                near, steps = self._moved(function, centre, active, further)
                 slopes[np.ix_(drowned, active)] = ((near - y) / steps)[drowned]
         return slopes
 
@@ -202,9 +222,15 @@ class CalledEvaluator(PythonEvaluator):
         y = self._evaluate(centre[:, None])
         active, shares = self._steps(x, scale, 4, 8)
         steps = shares * scale[active]
-        both, taken = self._moved(
-            self._evaluate, centre, np.r_[active, active], np.r_[steps, -steps]
-        )
+        room = np.minimum(*self._room(centre, active))
+        # A step cut to a tenth has a hundred times the noise in its curvature. Nearer to a bound
+        # than that, both points go on the other side, at least one number apart.
+        cramped = room < np.abs(steps) / 10
+        least = 2 * np.spacing(np.abs(x[active]))
+        far = self._confined(centre, active, np.copysign(np.maximum(2 * abs(steps), least), steps))
+        steps = steps.clip(-room, room)
+        pairs = np.where(cramped, [far, far / 2], [steps, -steps])
+        both, taken = self._moved(self._evaluate, centre, np.r_[active, active], pairs.ravel())
         with np.errstate(all="ignore"):
             (ahead, behind), (up, down) = np.hsplit((both - y) / taken, 2), np.split(taken, 2)
             bends = 2 * (ahead - behind) / (up - down)
