@@ -140,28 +140,6 @@ def one_model(title, model, variables, samples, target):
     )
 
 
-def settles(a, b):
-    """A `while` on a value, which is never compiled."""
-    root = 1.0
-    while abs(root * root - a - b * b) > 1e-12:
-        root = (root + (a + b * b) / root) / 2
-    return sum(math.sin(k * root) for k in range(10))
-
-
-def called(count=20_000):
-    problem = bp.Problem(
-        variables={"a": bp.LogNormal(9, 1), "b": bp.Normal(0, 1)}, responses={"y": settles}
-    )
-    points = list(zip(*(column.tolist() for column in drawer(problem)(count)), strict=True))
-    compare(
-        "A function that is called point by point (mean); 0.67x is 1.5 times the bare loop",
-        (lambda: bp.monte_carlo(problem, samples=count).responses["y"].mean, count),
-        {"bare loop": (lambda: sum([settles(a, b) for a, b in points]) / count, count)},
-        {"bare loop": 0.67},
-        "point",
-    )
-
-
 def run():
     for name in ("displacements", "member", "add_member", "frame_system"):
         register_jitable(getattr(structures, name))
@@ -169,4 +147,3 @@ def run():
     with one_core():
         rows = [one_model(*row) for row in MODELS]
     show("Time to compile", ("", "betapoint", "Numba", "JAX", "under 1 s, or Numba's"), rows)
-    called()

@@ -34,7 +34,7 @@ class Compiled(NamedTuple):
     def warning(self) -> str:
         """For a result with invalid points. Which of the causes they met is not recorded."""
         causes = " or ".join(self.raises[:_NAMED_CAUSES])
-        return causes and (
+        return (
             f"The function for {next(iter(self.gives))} has no value where a call would have "
             f"{causes}{', or the like' * (len(self.raises) > _NAMED_CAUSES)}."
         )

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from betapoint._types import Array
+from betapoint.compiler.tracing.errors import UntraceableError
 from betapoint.model.compiled import Compiled
 from betapoint.model.functions import FunctionCall
 
@@ -35,7 +36,6 @@ def fastest_form(
     `range_of` gives the least and greatest value of an input, or None if it may be anything.
     """
     # Here, as a problem of formulas should not pay for loading the tracer.
-    from betapoint.compiler.tracing.errors import UntraceableError
     from betapoint.compiler.tracing.trace import Signature, trace
     from betapoint.model.partly_traced import PartlyTraced
 
@@ -56,22 +56,21 @@ def fastest_form(
         found = trace(Signature(call.function, call.pack, call.split, sizes), typical, range_of)
         form: Compiled | PartlyTraced
         if found.foreign:
-            form = PartlyTraced(found, call.inputs, call.gives, _remark(call, found.foreign_cause))
+            form = PartlyTraced(
+                found, call.inputs, call.gives, _obstacle(call, found.foreign_cause)
+            )
         else:
             form = Compiled(found.graph, found.roots, call.gives, raises=found.raises)
         if refusal or not _agrees(form.values, probes, values, lambda: real(probes.T)):
             raise refusal or UntraceableError("its compiled values differ from its own")
     except UntraceableError as error:
-        return replace(call, remark=_remark(call, error, "point by point")), values
+        return replace(call, obstacle=_obstacle(call, error)), values
     return form, values
 
 
-def _remark(call: FunctionCall, cause: Any, how: str = "on arrays in part") -> str:
+def _obstacle(call: FunctionCall, cause: UntraceableError) -> str:
     place = cause.place or _place_of(call.function)
-    return (
-        f"The function for {call.name} is not compiled, but called {how}, which is slower and has "
-        f"no exact derivatives: {cause.why}{f' ({place})' if place else ''}. {cause.advice}"
-    ).rstrip()
+    return f"{cause.why}{f' ({place})' if place else ''}. {cause.advice}".rstrip()
 
 
 def _place_of(function: Any) -> str:

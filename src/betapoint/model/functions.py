@@ -46,7 +46,7 @@ class FunctionCall:
     mode: str = "scalar"
     precision: float = EPSILON
     repeatable: bool = True  # as far as is known, a point always gives the same value
-    remark: str = ""  # why it is not compiled
+    obstacle: str = ""  # why it is not compiled, where, and what to change
 
     @cached_property
     def inputs(self) -> tuple[str, ...]:
@@ -208,23 +208,6 @@ class FunctionCall:
         gives = {name: found.get(name) for name in self.gives}
         return replace(self, gives=gives, sized=len(found) == len(gives), precision=precision)
 
-    def at_once(self, arguments: Array) -> Array | None:
-        """(outputs, points) values from one call with arrays, if the function can do that.
-
-        An array argument is (points, size), and so is an array that it returns.
-        """
-        count = arguments.shape[1]
-        try:
-            items = map(as_array, self.split(self(arguments.copy(), np.transpose)))
-        except Exception:  # single points will show whether it is a real fault
-            return None
-        rows = []
-        for item, size in zip(items, self.gives.values(), strict=True):
-            if item.shape != ((count, size) if size else (count,)) or item.dtype.kind not in "fiub":
-                return None
-            rows.append(item.T)
-        return np.vstack(rows, dtype=float)
-
     def evaluate(self, arguments: Array, workers: Workers) -> Iterator[Array]:
         if not self.repeatable:
             workers.report(
@@ -233,13 +216,7 @@ class FunctionCall:
                 "sampling can be trusted with it, and no seed repeats the answer. Make its "
                 "randomness a variable.",
             )
-        if self.mode == "vectorized":
-            # Enough pieces for a few workers; few enough that each call is worth making.
-            pieces = np.array_split(arguments, -(-arguments.shape[1] // 4096), axis=1)
-            for piece, values in zip(pieces, workers.map(self.at_once, pieces), strict=True):
-                yield from one_by_one(self, piece, workers) if values is None else [values]
-        else:
-            yield from one_by_one(self, arguments, workers)
+        yield from one_by_one(self, arguments, workers)
 
 
 def precision_of(values: float | Array) -> float:

@@ -28,8 +28,8 @@ _MOST_ROUNDS = 32  # each works out again all that came before it
 class PartlyTraced:
     mode, precision, sized = "vectorized", EPSILON, True
 
-    def __init__(self, trace: Trace, inputs: tuple[str, ...], gives: Sizes, remark: str) -> None:
-        self.inputs, self.gives, self.remark = inputs, gives, remark
+    def __init__(self, trace: Trace, inputs: tuple[str, ...], gives: Sizes, obstacle: str) -> None:
+        self.inputs, self.gives, self.obstacle = inputs, gives, obstacle
         self.outputs = elements.flat(gives)
         graph, leaves = trace.graph, [trace.graph.inputs[name] for name in inputs]
         self._rounds: list[tuple[Program, list[Foreign]]] = []

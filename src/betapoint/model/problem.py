@@ -50,10 +50,10 @@ class Problem:
     """A model, the scatter of its inputs and its limits. Immutable, picklable and thread-safe.
 
     A response is a formula, a `BlackBox`, or a function whose arguments are named after the
-    inputs and responses that it uses. A function is called a few times here: it is traced into
-    compiled code if the trace agrees with those calls, and the values of its globals are then
-    fixed. `correlation` is Pearson's, between the variables themselves. The outputs of a `solver`,
-    an external program, are responses too.
+    inputs and responses that it uses. A function is called a few times here, and compiled with
+    the present values of its globals. If it cannot be, it is called at each point, and printing
+    the problem says why. `correlation` is Pearson's, between the variables themselves. The outputs
+    of a `solver`, an external program, are responses too.
 
     Variables, design variables, constants and responses may be 1-D arrays, and a tuple of names
     gives a function several outputs. The attributes hold each element apart, as `A[0]`.

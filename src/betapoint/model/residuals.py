@@ -61,7 +61,7 @@ def _read(given: object, sizes: Sizes, plain: Collection[str], probes: Probes) -
     except ProblemError as error:
         raise ProblemError(str(error).removeprefix("responses.: ")) from error.__cause__
     if not isinstance(traced, Compiled):
-        why = traced.remark.partition("derivatives: ")[2] or "it gave two values at one point."
+        why = traced.obstacle or "it gave two values at one point."
         raise ProblemError(f"the function cannot be traced: {why}")
     return [Expression(traced.graph, root) for root in traced.roots]
 

@@ -25,6 +25,7 @@ from betapoint.model.fitted import Fitted
 from betapoint.model.functions import EPSILON
 from betapoint.model.native import NativeEvaluator
 from betapoint.model.states import States
+from betapoint.outputs import Call
 from betapoint.workers import Unattended, Workers
 
 
@@ -56,12 +57,9 @@ class Model:
             if isinstance(form, Compiled) and form.mode == "traced"
         }
         # Why functions are not compiled, and why compiled ones may have no value.
-        self.remarks = tuple(
-            filter(None, (getattr(p.form, "remark", "") for p in definitions.parts))
-        )
-        self.raises = tuple(
-            filter(None, (getattr(p.form, "warning", "") for p in definitions.parts))
-        )
+        self.remarks = tuple(filter(None, (_remark(part.form) for part in definitions.parts)))
+        compiled = (part.form for part in definitions.parts if isinstance(part.form, Compiled))
+        self.raises = tuple(form.warning for form in compiled if form.raises)
         self.fitted = {name: item for name, item in responses.items() if isinstance(item, Fitted)}
         self.precision = max((item._precision for item in self.fitted.values()), default=EPSILON)
         self.modes = Frozen((k, forms[k].mode if k in forms else "formula") for k in responses)
@@ -251,3 +249,12 @@ class Model:
                 if switches or any(n in rough for k, n in enumerate(operands) if k not in inert):
                     rough.add(node)
         return frozenset(name for name in self.responses if self.nodes[name] in rough)
+
+
+def _remark(form: Compiled | Call) -> str:
+    obstacle = getattr(form, "obstacle", "")
+    how = "on arrays in part" if form.mode == "vectorized" else "point by point"
+    return obstacle and (
+        f"The function for {next(iter(form.gives))} is not compiled, but called {how}, which is "
+        f"slower and has no exact derivatives: {obstacle}"
+    )

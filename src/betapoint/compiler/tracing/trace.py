@@ -17,8 +17,9 @@ from betapoint.compiler.tracing.bytecode import NEWEST
 from betapoint.compiler.tracing.calls import NO_KEYWORDS
 from betapoint.compiler.tracing.complex_numbers import is_complex, parts
 from betapoint.compiler.tracing.errors import FOREIGN, RaisedError, UntraceableError
+from betapoint.compiler.tracing.frames import Outcomes
 from betapoint.compiler.tracing.heap import Heap
-from betapoint.compiler.tracing.machine import Machine, Outcomes
+from betapoint.compiler.tracing.machine import Machine
 from betapoint.compiler.tracing.origins import Origins, name_of
 from betapoint.compiler.tracing.recorder import Foreign, RangeOf, Recorder
 from betapoint.compiler.tracing.rules import methods, prelude, registry
