@@ -116,7 +116,6 @@ def test_a_function_is_tried_inside(name):
 @pytest.mark.parametrize(
     ("method", "options"),
     [
-        (bp.monte_carlo, {"samples": 300}),
         (bp.subset_simulation, {"samples": 300}),
         (bp.sobol_indices, {"samples": 64}),
         (bp.fit_surrogate, {"samples": 12, "beta": 8}),
@@ -150,7 +149,7 @@ def test_a_limit_on_a_bound_is_never_broken():
     problem = bp.Problem(
         variables={"x": BOUNDED["beta"]}, responses={"y": "x"}, limits={"y": {"upper": 1001}}
     )
-    assert bp.monte_carlo(problem, samples=1000).pf == 0
+    assert bp.analyze(problem, max_evaluations=20_000).pf == 0
 
 
 def test_the_bounds_are_still_the_ends():
