@@ -8,14 +8,13 @@ from typing import Any, Unpack
 
 from betapoint import checks
 from betapoint.analysis.design_point.form import findings as first_order
-from betapoint.analysis.design_point.located import Located, Plan, explain
+from betapoint.analysis.design_point.located import Located, Plan, explain, survey
 from betapoint.analysis.design_point.planes import chance_of_planes
 from betapoint.analysis.estimator import Estimator
 from betapoint.analysis.monte_carlo import Sampler
 from betapoint.analysis.rare.adaptive_kriging import USUAL_CALLS, Learner
 from betapoint.analysis.rare.importance_sampling import Importance
 from betapoint.analysis.rare.line_sampling import Lines
-from betapoint.analysis.rare.regions import survey
 from betapoint.analysis.rare.subset_simulation import Subsets
 from betapoint.checks import read_seed
 from betapoint.errors import BudgetSpentError, ProblemError
@@ -169,6 +168,8 @@ class _Inquiry:
         if self.located and not any(found.trouble for found in self.located):
             count = sum(len(found.points) for found in self.located)
             reason = f"To find where it fails: {count} design point{'s' * (count != 1)}."
+            if far := [found.clear for found in self.located if found.clear < math.inf]:
+                reason += f" None lies within beta = {min(far):.3g} for {len(far)} of the limits."
             try:
                 pf = chance_of_planes(self.located, run.problem._cut_sets)["pf"]
             except ProblemError:

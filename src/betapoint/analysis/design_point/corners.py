@@ -96,6 +96,9 @@ class _Fence:
         slope = math.hypot(*gradient)
         if on_limit is not None and not abs(value) < 1e-5 * slope * math.hypot(*at):
             value, gradient, slope = 0.0, self._across_jump(at), math.inf
+        elif on_limit is not None and value < -abs(self.margin.centre) and gradient @ at > 0:
+            # A pole: the margin comes back from minus infinity, and its gradient is the normal.
+            value, gradient, slope = 0.0, -gradient, math.inf
         length = math.hypot(*gradient)
         if 0 < length < math.inf:
             normal = gradient / length

@@ -24,16 +24,22 @@ _MOST_PROBED = 50  # variables of a costly model, for the check along the axes
 
 
 class Locator:
-    """Searches on one margin, whose value at the centre is finite."""
+    """Searches on one margin, whose value at the centre is finite.
 
-    def __init__(self, margin: Margin, model: Model, search: str | None = None) -> None:
-        self.margin, self._model = margin, model
+    A search that fails further out than `horizon` is not worth the slow fall-backs.
+    """
+
+    def __init__(
+        self, margin: Margin, model: Model, search: str | None = None, horizon: float = math.inf
+    ) -> None:
+        self.margin, self._model, self._horizon = margin, model, horizon
         self._search = Search(margin)
         # HLRF's steps are cheaper to work out, and SQP needs fewer.
         self._learn = not model.compiled if search is None else search == "sqp"
         self.points: list[Found] = []  # the nearest first
         self.last: Found | None = None  # where the last search that failed ended
         self.searches = 0
+        self.cut_short = False  # by the horizon
 
     def descend(self, start: Array | None = None, persist: bool = True) -> Found | None:
         """One search from `start` or the centre. If it fails, the other methods take over."""
@@ -55,11 +61,26 @@ class Locator:
         if found.status in ("stalled", "unfinished"):
             found = Found(*self._search.to_limit(found.u, True, 60 if self._model.costly else 200))
         if found.status != "converged" and persist and found.u.any() and abs(found.beta) < 100:
+            if self._lost(found) and not self._on_kink(found):
+                return found
             beyond = self.margin.nearest_beyond()
             # With a design point in hand, the nearest point seen would only lead back to it.
             start = found.u if beyond is None or self.points else beyond
             return search_corner(self.margin, start, self._model.costly) or found
         return found
+
+    def _lost(self, found: Found | None) -> bool:
+        """Whether this search failed past the horizon, with nothing nearer left to explain."""
+        if found is None or not found.beta > self._horizon:
+            return False
+        lost = self.settled or self.margin.reach > self._horizon
+        self.cut_short |= lost
+        return lost
+
+    def _on_kink(self, found: Found) -> bool:
+        """Whether the first search stalled close to the limit, where a corner is soon found."""
+        first = self.searches == 1 and found.status != "far_side"
+        return first and abs(self.margin.at(found.u)) < abs(self.margin.centre)
 
     def _keep(self, found: Found) -> None:
         if not self.points:
@@ -82,7 +103,7 @@ class Locator:
             return self.points
         if self.margin.size == 0:
             return []
-        if not self.points:
+        if not (self.points or self._lost(self.last)):
             self._escape()
         if starts is None and self._model.costly:
             self._probe_axes()
@@ -91,7 +112,7 @@ class Locator:
         # No design point can be the nearest while a nearer point is known to be beyond the limit.
         for _ in range(3):
             beyond = self.margin.nearest_beyond()
-            if beyond is None or self.settled:
+            if beyond is None or self.settled or self._lost(self.last):
                 break
             self._from_beyond(beyond)
         self.points[1:] = [point for point in self.points[1:] if not self._saddle(point)]
@@ -189,6 +210,8 @@ class Locator:
             while known < len(self.points) < MOST_POINTS:  # again, for as long as it pays
                 known, stream = len(self.points), stream + 1
                 radius = min(max(abs(self.points[0].beta), 1.5), 12) if known else 2 + 3 * attempt
+                if self.cut_short and not known:  # wider, it would only catch what lies far out
+                    radius = min(radius, self._horizon / spread)
                 u = self._directions(count, stream) * spread * radius
                 for point in self.points:  # draw back from the regions that are known
                     along = self.margin.side * point.alpha @ u

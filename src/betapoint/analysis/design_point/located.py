@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,16 +11,21 @@ import numpy as np
 from betapoint import checks
 from betapoint._core.margin import Margin
 from betapoint._core.records import named, record
+from betapoint._core.search import Search
 from betapoint._types import Array
 from betapoint.analysis.design_point.found import Found
 from betapoint.analysis.design_point.locate import SEARCHES, Locator
 from betapoint.elements import spread
-from betapoint.errors import BudgetSpentError, ProblemError, unknown
+from betapoint.errors import BudgetSpentError, ProblemError, listing, unknown
 from betapoint.frozen import Frozen
 from betapoint.model.limits import Limit, response_of
 from betapoint.model.space import Instance
 from betapoint.results import DesignPoint, LimitResult, chance_of_beta
 from betapoint.runner.run import Run
+
+# A limit is negligible beside one whose probability is a million times its own.
+_NEGLIGIBLE = 2 * math.log(1e6)
+_LEAST_HORIZON = 8.0  # pf = 6e-16: any nearer design point is sought in full, for its own sake
 
 
 class Plan(NamedTuple):
@@ -70,11 +75,12 @@ class Located(NamedTuple):
 
     limit: Limit
     margin: Margin
-    # Nearest first. With none, and no `trouble`, the limit is never crossed.
+    # Nearest first. With none, and no `trouble`, the limit is not crossed within `clear`.
     points: list[Found]
     searches: int
     trouble: str = ""  # "invalid" or "not_converged": the points cannot be relied on
     last: Found | None = None  # where a failed search ended
+    clear: float = math.inf
 
     def described(self, names: tuple[str, ...]) -> dict[str, Any]:
         """The design points, as values for a LimitResult."""
@@ -94,12 +100,22 @@ class Located(NamedTuple):
         }
 
 
-def locate(run: Run, margin: Margin, limit: Limit, plan: Plan) -> Located:
-    """Never raises for a search that fails, and adds no warning."""
+def horizon_of(beta: float, least: float = _LEAST_HORIZON) -> float:
+    """The distance past which a design point is negligible beside this index."""
+    return max(math.sqrt(max(beta, 0) ** 2 + _NEGLIGIBLE), least)
+
+
+def locate(
+    run: Run, margin: Margin, limit: Limit, plan: Plan, horizon: float = math.inf
+) -> Located:
+    """Never raises for a search that fails, and adds no warning.
+
+    A limit that holds as far as `horizon` is no trouble, whatever it does further out.
+    """
     if math.isnan(margin.centre):
         return Located(limit, margin, [], 0, "invalid")
     invalid = run.meter.invalid
-    locator = Locator(margin, run.problem._model, plan.search)
+    locator = Locator(margin, run.problem._model, plan.search, horizon)
     points = locator.locate(plan.starts, plan.start)
     if locator.settled:
         return Located(limit, margin, points, locator.searches)
@@ -107,26 +123,94 @@ def locate(run: Run, margin: Margin, limit: Limit, plan: Plan) -> Located:
     # If no search got beyond the limit, might the last one have?
     hindered = run.meter.invalid > invalid or margin.least < 1e-6 * abs(margin.centre)
     failed = points or math.isfinite(margin.reach) or (hindered and last and abs(last.beta) < 6)
-    return Located(limit, margin, points, locator.searches, "not_converged" if failed else "", last)
+    found = Located(limit, margin, points, locator.searches, "not_converged" * bool(failed), last)
+    if (failed or locator.cut_short) and (cleared := _cleared(found, horizon)):
+        return cleared
+    return locate(run, margin, limit, plan) if locator.cut_short else found
+
+
+def _cleared(found: Located, radius: float) -> Located | None:
+    """The limit as one that is out of reach, if its worst point at this distance is safe."""
+    margin = found.margin
+    if margin.side < 0 or not margin.reach > radius:
+        return None
+    worst = Found(*Search(margin).on_sphere(radius))
+    if not (worst.u.any() and worst.margin > 0 and margin.reach > radius):
+        return None
+    return found._replace(points=[], trouble="", clear=radius)
+
+
+def survey(
+    run: Run, instance: Instance, plan: Plan, done: list[Located] | None = None
+) -> list[Located]:
+    """Search each limit, as `locate` does. `done` is filled on the way."""
+    evaluator, limits = run.evaluator(instance), run.problem._limits
+    done = [] if done is None else done
+    horizon = _LEAST_HORIZON if len(limits) > 1 else math.inf
+    for limit in limits:
+        margin = Margin(instance.transform, evaluator, *limit[1:])
+        done.append(locate(run, margin, limit, plan, horizon))
+    if len(limits) > 1:
+        done[:] = _weighed(run, done, plan)
+    return done
+
+
+def _weighed(run: Run, located: Sequence[Located], plan: Plan) -> list[Located]:
+    """Of the limits with no design point, those that may matter to the system are searched
+    further, and the others are no trouble."""
+    betas = [
+        found.points[0].beta if found.points and not found.trouble else math.inf
+        for found in located
+    ]
+    # About the square of each cut set's index, were its limits independent.
+    squares = [sum(max(betas[k], 0) ** 2 for k in cut) for cut in run.problem._cut_sets]
+    needed = horizon_of(math.sqrt(min(squares, default=math.inf)), 0)
+    judged = []
+    for found in located:
+        if found.clear < needed:
+            found = locate(run, found.margin, found.limit, plan, needed)
+        elif found.trouble == "not_converged":
+            found = _cleared(found, needed) or found
+        judged.append(found)
+    return judged
 
 
 def locate_all(run: Run, plan: Plan, instance: Instance | None = None) -> list[Located]:
     """For each of the problem's limits. Raises, with those that were done, if one fails."""
-    instance = instance or run.instance
-    evaluator = run.evaluator(instance)
     done: list[Located] = []
-    for limit in run.problem._limits:
-        try:
-            found = locate(run, Margin(instance.transform, evaluator, *limit[1:]), limit, plan)
-        except BudgetSpentError as error:
-            error.result = _partial(run, done)
-            raise
-        if found.trouble:
-            raise run.failure(explain(found), found.trouble, _partial(run, [*done, found]))
-        if not found.points:
-            run.warn(explain(found))
-        done.append(found)
+    try:
+        survey(run, instance or run.instance, plan, done)
+    except BudgetSpentError as error:
+        error.result = _partial(run, done)
+        raise
+    for found in done:
+        if found.trouble or not found.points:
+            insist(run, done)
+            break
     return done
+
+
+def insist(run: Run, located: Sequence[Located]) -> None:
+    """Raise if a search failed, and warn of the limits that have no design point."""
+    for found in located:
+        if found.trouble:
+            raise run.failure(explain(found), found.trouble, _partial(run, located))
+        if not found.points and found.clear == math.inf:
+            run.warn(explain(found))
+    warn_of_reach(run, located)
+
+
+def warn_of_reach(run: Run, located: Sequence[Located]) -> None:
+    if far := [found for found in located if found.clear < math.inf]:
+        run.warn(_out_of_reach(far))
+
+
+def _out_of_reach(far: Sequence[Located]) -> str:
+    return (
+        f"No design point was found for {listing(found.limit.name for found in far)}. The "
+        f"searches saw no failure there within beta = {min(found.clear for found in far):.3g}, and "
+        "any further out is negligible beside the other limits, so pf is given as 0."
+    )
 
 
 def explain(found: Located) -> str:
@@ -140,6 +224,8 @@ def explain(found: Located) -> str:
             "jump or noise in it, or lie where the model has no value. Use a sampling method, "
             "or give a BlackBox its precision."
         )
+    if found.clear < math.inf:
+        return _out_of_reach([found])
     return (
         f"No design point exists for {name}, as far as {found.searches} searches can tell: it is "
         f"never {'broken' if margin.side > 0 else 'kept'}, and came no nearer than "
@@ -147,7 +233,7 @@ def explain(found: Located) -> str:
     )
 
 
-def _partial(run: Run, done: list[Located]) -> dict[str, Any]:
+def _partial(run: Run, done: Sequence[Located]) -> dict[str, Any]:
     names = run.problem._model.variables
     limits = {}
     for found in done:

@@ -14,7 +14,7 @@ from betapoint._core.evaluator import Evaluator
 from betapoint._core.mixture import Density
 from betapoint._core.points import Points
 from betapoint._types import Array
-from betapoint.analysis.design_point.located import Located, explain, read_plan
+from betapoint.analysis.design_point.located import Located, explain, read_plan, survey
 from betapoint.analysis.estimator import Estimator, around, read_effort
 from betapoint.analysis.rare.proposal import (
     MOST_COMPONENTS,
@@ -24,7 +24,7 @@ from betapoint.analysis.rare.proposal import (
     refitted,
     shifted,
 )
-from betapoint.analysis.rare.regions import Target, centres, survey, target_of
+from betapoint.analysis.rare.regions import Target, centres, target_of
 from betapoint.analysis.rare.subset_simulation import Subsets
 from betapoint.checks import read_seed
 from betapoint.model.problem import Problem

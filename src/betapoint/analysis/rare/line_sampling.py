@@ -14,9 +14,9 @@ from betapoint._core.lines import along
 from betapoint._core.points import Points
 from betapoint._core.tally import Criteria
 from betapoint._types import Array
-from betapoint.analysis.design_point.located import Located, explain, read_plan
+from betapoint.analysis.design_point.located import Located, insist, read_plan, survey
 from betapoint.analysis.estimator import Estimator, around, read_effort, student
-from betapoint.analysis.rare.regions import Target, centres, survey, target_of
+from betapoint.analysis.rare.regions import Target, centres, target_of
 from betapoint.checks import read_seed
 from betapoint.model.problem import Problem
 from betapoint.model.space import Instance
@@ -58,11 +58,7 @@ def line_sampling(
     effort = read_effort(run, samples, rtol, 100 if problem._model.costly else 10_000, 2)
     with run:
         located = survey(run, run.instance, plan)
-        for found in located:
-            if found.trouble:
-                raise run.failure(explain(found), found.trouble)
-            if not found.points:
-                run.warn(explain(found))
+        insist(run, located)
         return Lines(run, run.instance, seed, located).result(effort)
 
 

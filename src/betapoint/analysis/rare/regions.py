@@ -11,14 +11,13 @@ import numpy as np
 
 from betapoint._core import normal
 from betapoint._core.evaluator import Evaluator
-from betapoint._core.margin import Margin
 from betapoint._core.points import Points
 from betapoint._core.probe import Probe
 from betapoint._core.tally import Criteria
 from betapoint._core.transform import Transform
 from betapoint._types import Array
 from betapoint.analysis.design_point.corners import project
-from betapoint.analysis.design_point.located import Located, Plan, locate
+from betapoint.analysis.design_point.located import Located
 from betapoint.model.space import Instance
 from betapoint.runner.run import Run
 
@@ -56,15 +55,6 @@ def target_of(run: Run, instance: Instance, located: Sequence[Located] = ()) -> 
 def _spread(found: Located) -> float:
     point = found.points[0]
     return abs(found.margin.centre / point.beta) if abs(point.beta) > 0.5 else point.slope
-
-
-def survey(run: Run, instance: Instance, plan: Plan) -> list[Located]:
-    """Search each limit. A search that fails costs a sampler only efficiency, so none raises."""
-    evaluator = run.evaluator(instance)
-    return [
-        locate(run, Margin(instance.transform, evaluator, *limit[1:]), limit, plan)
-        for limit in run.problem._limits
-    ]
 
 
 def centres(located: Sequence[Located], cut_sets: Sequence[Sequence[int]]) -> tuple[Array, Array]:

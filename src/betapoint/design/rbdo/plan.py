@@ -13,6 +13,7 @@ from betapoint import checks
 from betapoint._core import normal
 from betapoint._types import Array
 from betapoint.analysis.design_point.form import findings as first_order
+from betapoint.analysis.design_point.located import warn_of_reach
 from betapoint.analysis.taylor import needs_moments
 from betapoint.design.check import Check
 from betapoint.design.driver import Outcome
@@ -153,6 +154,7 @@ class RbdoPlan:
             surplus = np.array([*reached, _FAR]) - betas
             if any(found.trouble for found in located) or (surplus < -10 * tolerance).any():
                 break
+            warn_of_reach(run, located)
             return (outcome, first_order(run, located, False), np.maximum(surplus, 1e-12)), start
         return None, start
 

@@ -12,7 +12,7 @@ from betapoint._core.points import Points
 from betapoint._types import Array
 from betapoint.analysis.design_point.extreme import extreme
 from betapoint.analysis.design_point.found import Found
-from betapoint.analysis.design_point.located import Located, Plan, locate
+from betapoint.analysis.design_point.located import Located, Plan, horizon_of, locate
 from betapoint.design.rbdo.measures import Watched
 from betapoint.design.scatter import scattered_limits
 from betapoint.model.space import Instance
@@ -79,15 +79,18 @@ class Survey:
         side = run.problem._limits[limit]
         if math.isnan(self._radii[limit]):
             return Located(side, margin, [], 0)
-        tried = [locate(run, margin, side, Plan(1))]
+        horizon = horizon_of(np.nanmax(self._radii))
+        tried = [locate(run, margin, side, Plan(1), horizon)]
         for start in starts:
             if tried[0].trouble or _new(start, [p for found in tried for p in found.points]):
-                tried.append(locate(run, margin, side, Plan(1, None, start)))
+                tried.append(locate(run, margin, side, Plan(1, None, start), horizon))
         settled = [found for found in tried if not found.trouble]
         points: list[Found] = []
         for point in sorted((p for one in settled for p in one.points), key=lambda p: abs(p.beta)):
             points += [point] if _new(point.alpha, points) else []
-        return settled[0]._replace(points=points) if settled else tried[0]
+        if not settled:
+            return tried[0]
+        return settled[0]._replace(points=points, clear=math.inf) if points else settled[0]
 
 
 def _new(u: Array, points: Sequence[Found]) -> bool:

@@ -15,7 +15,7 @@ from betapoint.analysis import motion
 from betapoint.analysis.design_point.form import findings
 from betapoint.analysis.design_point.found import Found
 from betapoint.analysis.design_point.locate import Locator
-from betapoint.analysis.design_point.located import Located, Plan, explain, locate
+from betapoint.analysis.design_point.located import Located, Plan, explain, locate, warn_of_reach
 from betapoint.analysis.design_point.planes import ways_to_break
 from betapoint.design.reliability.base import FAR, SURE, Estimator, Reliability
 from betapoint.design.reliability.joint import Joint
@@ -66,13 +66,13 @@ class Form(Estimator):
                 return far
         elif last:
             starts = [point.u for point in last.points] + starts
-        locator = Locator(margin, self.run.problem._model)
+        locator = Locator(margin, self.run.problem._model, horizon=FAR)
         for start in starts:
             locator.descend(start, persist=bool(last and last.points[0].corner))
         if locator.settled:
             return Track(margin, locator.points)
         # One search is enough for now, as `overlooked` hunts where the design ends up.
-        found = locate(self.run, margin, self.limits[k], Plan(starts=1))
+        found = locate(self.run, margin, self.limits[k], Plan(starts=1), FAR)
         if found.points and not found.trouble:
             return Track(margin, found.points)
         if far := _far(margin, None):
@@ -169,9 +169,9 @@ class Planes(Reliability):
         located = []
         for limit, track, spread in zip(self._form.limits, self.tracks, self.spreads, strict=False):
             start = track.points[0].u if spread and track.drop is None else None
-            found = locate(self._run, track.margin, limit, Plan(start=start))
+            found = locate(self._run, track.margin, limit, Plan(start=start), FAR)
             if found.trouble and track.drop is not None:
-                found = found._replace(points=[], trouble="")
+                found = found._replace(points=[], trouble="", clear=FAR)
             located.append(found)
         return located
 
@@ -195,6 +195,7 @@ class Planes(Reliability):
         for found, spread in zip(self._located, self.spreads, strict=False):
             if found.trouble or (spread and not found.points and found.margin.side < 0):
                 run.warn(explain(found))
+        warn_of_reach(run, self._located)
         for k in self._missed():
             run.warn(
                 f"{self._form.limits[k].name} has a design point that the search for the design "
