@@ -81,7 +81,10 @@ def _place_of(function: Any) -> str:
 def _agrees(
     compiled: Callable[[Array], Array], probes: Array, own: Array, on_scalars: Callable[[], Array]
 ) -> bool:
-    found = compiled(probes)
+    try:
+        found = compiled(probes)
+    except Exception:  # of one of SciPy's functions, on arrays
+        return False
     if _close(found, own, own):
         return True
     sizes = np.where(probes, probes, np.abs(probes).max(axis=1, keepdims=True))

@@ -66,7 +66,7 @@ class PartlyTraced:
 def _called(foreign: Foreign, rows: Sequence[Array]) -> Array:
     """A table that raises for one point outside it does so for the whole array, so it is halved."""
     try:
-        return np.asarray(foreign.at(rows), dtype=float)
+        return np.asarray(foreign.function(*rows), dtype=float)
     except ValueError:
         if len(rows[0]) == 1:
             return np.array([math.nan])

@@ -124,7 +124,7 @@ class Model:
         for name in part.names:
             self.nodes[name] = outputs[name]
             value = self.graph.literals.get(outputs[name], 0.0)
-            if not math.isfinite(value):
+            if not math.isfinite(value) and form.mode != "traced":
                 raise ProblemError(f"responses.{name}: it is {value}, whatever the inputs are.")
 
     @cached_property

@@ -17,6 +17,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from cases.faithful import assert_faithful
+from scipy import stats
 
 CASES = []
 
@@ -90,6 +91,7 @@ CASES += [
     lambda a, b: (a + 1j * b) * (a - 1j * b) if a > 0 else a + 1j,
     lambda a, b: bisect.bisect([0, 1], a) + bisect.bisect_left([0, 1], b) + [a, b].count(0.5),
     lambda a, b: max([(1, a), (2, b)], key=operator.itemgetter(1))[0] + statistics.mean([a, b]),
+    lambda a: a * float(stats.norm.ppf(0.95)) if a > 0 else stats.t(3).cdf(1.0),
     lambda a: statistics.NormalDist(1, 2).cdf(a),
     lambda a, b: a if isinstance(a, float) and type(b) is float and np.isscalar(a) else b,
     lambda a, b: -1.0 if hasattr(a, "__len__") or np.ndim(b) else a + b,

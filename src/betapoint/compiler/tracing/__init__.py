@@ -12,7 +12,8 @@ recorded with exactly the meaning that it has on floats, or the whole trace is r
     paths       the conditions under which a way is taken; `facts` draws conclusions from them
     heap        lists, arrays and objects as each way sees them
     merging     joins two ways: each value that differs becomes a `where`
-    calls       decides whether a call is made, interpreted or replaced by a rule; `native` makes it
+    calls       decides whether a call is made, interpreted or replaced by a rule
+    native      makes a real call, if `effects` allows it
     symbols     stand-ins for numbers; `complex_numbers` and `arrays` build on them
     recorder    the graph so far, and the range of each node
     guards      marks the points at which Python would have raised

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from betapoint.compiler.tracing.complex_numbers import cast
 from betapoint.compiler.tracing.errors import UntraceableError
-from betapoint.compiler.tracing.symbols import Types, Varying, is_number, types_of
+from betapoint.compiler.tracing.symbols import Types, Varying, as_types, is_number, only, types_of
 
 KINDS: dict[str, type] = {"b": np.bool_, "i": np.int64, "f": np.float64, "c": np.complex128}
 _WIDENING = tuple(KINDS.values())
@@ -125,10 +125,14 @@ def lift(value: Any, kind: type | None = None) -> Symbols:
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         if type(value) is not np.ndarray:
             raise UntraceableError(f"it uses a {type(value).__name__}", "Use a plain array.")
+        if value.itemsize < (8 if value.dtype.kind == "f" else 4) and value.dtype.kind != "b":
+            kind_named(value.dtype)
         numbers: np.ndarray = value.astype(kind or kind_of(value), copy=False)
-        return _objects(numbers).reshape(value.shape).view(Symbols)
+        found = np.empty_like(numbers, object)
+        found.flat[:] = _objects(numbers)
+        return found.view(Symbols)
     if type(value) is Symbols:
-        if kind in (None, kind_of(value)):
+        if kind is None or not value.size or types_of(value.flat[0]) == only(kind):
             return value
         return each(lambda item: cast(item, kind), value)
     return settled(np.array(_without_0d(value), dtype=object), kind)
@@ -142,21 +146,29 @@ def _without_0d(value: Any) -> Any:
 
 
 def settled(array: np.ndarray, kind: type | None = None) -> Symbols:
-    """Bring the elements of an array of objects to one kind, in place."""
+    """Bring the elements of an array of objects to one kind, in place.
+
+    If that kind differs between branches, as for `[max(x, 0), 1]`, each element has them all.
+    """
     items = [item[()] if isinstance(item, np.ndarray) else item for item in array.flat]
     types = set(map(types_of, items))
-    kind = kind or widest(*map(_kind_of_types, types))
-    if types != {frozenset({kind})} or any(isinstance(item, np.ndarray) for item in array.flat):
-        _ = [_kind_of_types(item) for item in types]
-        array.flat[:] = np.fromiter((cast(item, kind) for item in items), object, len(items))
+    each_kinds = [{_kind_of_types(only(one)) for one in own} for own in types]
+    least = widest(*(min(own, key=_WIDENING.index) for own in each_kinds))
+    kinds = frozenset([kind] if kind else (widest(least, one) for own in each_kinds for one in own))
+    if types != {kinds} or any(isinstance(item, np.ndarray) for item in array.flat):
+        found = [cast(item, widest(*kinds)) for item in items]
+        if len(kinds) > 1 and np.complex128 not in kinds:
+            found = [as_types(item, kinds) for item in found]
+        array.flat[:] = np.fromiter(found, object, len(items))
     return array.view(Symbols)
 
 
 def each(function: Callable[..., Any], *arrays: np.ndarray) -> Symbols:
-    """Element by element, with NumPy's broadcasting."""
-    out = np.empty(np.broadcast_shapes(*(array.shape for array in arrays)), object)
-    np.frompyfunc(function, len(arrays), 1)(*arrays, out=out)
-    return out.view(Symbols)
+    """Element by element, with NumPy's broadcasting and its order in memory."""
+    found = np.frompyfunc(function, len(arrays), 1)(*map(np.asarray, arrays))
+    if not isinstance(found, np.ndarray):
+        found = np.fromiter([found], object, 1).reshape(())
+    return found.view(Symbols)
 
 
 def unwrapped(array: Any) -> Any:

@@ -25,7 +25,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from betapoint.compiler.tracing import arrays, native
+from betapoint.compiler.tracing import arrays, effects, native
 from betapoint.compiler.tracing.errors import (
     FOREIGN,
     NeedsValueError,
@@ -34,7 +34,7 @@ from betapoint.compiler.tracing.errors import (
 )
 from betapoint.compiler.tracing.flow import flow_of
 from betapoint.compiler.tracing.heap import Heap
-from betapoint.compiler.tracing.origins import module_of, name_of, package_of
+from betapoint.compiler.tracing.origins import name_of, package_of
 from betapoint.compiler.tracing.rules import (  # noqa: F401 (importing them fills the table)
     attributes,
     built_ins,
@@ -55,13 +55,6 @@ from betapoint.compiler.tracing.symbols import WHOLE, Symbol
 from betapoint.compiler.tracing.values import NULL, TEXT, Call, Generator, Method, Paused
 
 NO_KEYWORDS: Mapping[str, Any] = MappingProxyType({})
-# Their functions give the same answer each time, and change no argument unless they have a rule.
-_PURE = frozenset(
-    """builtins math cmath numpy scipy itertools functools operator _operator collections copy
-    fractions decimal statistics bisect _bisect enum re types dataclasses typing abc _abc sys
-    betapoint""".split()  # noqa: SIM905
-)
-_IMPURE = frozenset({"rvs", "open", "input", "exec", "eval", "delattr", "put", "place", "putmask"})
 _GETTERS: dict[type, Any] = {operator.itemgetter: operator.getitem, operator.attrgetter: getattr}
 _WRAPPERS = {"_lru_cache_wrapper": "__wrapped__", "CPUDispatcher": "py_func"}
 
@@ -84,7 +77,11 @@ def dispatch(heap: Heap, function: Any, args: Sequence[Any], kwargs: Mapping[str
         raise
     except Exception as error:  # in a rule, so it need not be what real values would give
         name = function.name if type(function) is Method else name_of(function)
-        raise UntraceableError(f"this use of {name} cannot be traced ({error})", FOREIGN) from error
+        why = f" ({error})" if isinstance(error, ValueError) else ""
+        raise UntraceableError(
+            f"it calls {name} with arguments that cannot be traced{why}",
+            "Try it with fewer options.",
+        ) from error
 
 
 def _dispatch(heap: Heap, function: Any, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Any:
@@ -97,37 +94,53 @@ def _dispatch(heap: Heap, function: Any, args: Sequence[Any], kwargs: Mapping[st
         return Call(getattr(args[0], function.__name__), args[1:], kwargs)
     if kind is FunctionType and _always_interpreted(heap, function):
         return _interpreted(heap, function, args, kwargs)
-    if kind is MethodType and heap.origins.is_users(function.__func__):
+    if kind is MethodType and (heap.origins.is_users(function.__func__) or _is_prelude(function)):
         return Call(function.__func__, [function.__self__, *args], kwargs)
+    if kind is type and _is_prelude(function):
+        return Call(prelude.constructed, [function, args, kwargs])
     given = [*args, *kwargs.values()]
     own = isinstance(function, FunctionType | type) and heap.origins.is_users(function)
     if kind in (BuiltinMethodType, MethodWrapperType) and isinstance(
         function.__self__, containers.CONTAINERS
     ):
         return containers.call(heap, function.__self__, function.__name__, args, kwargs)
-    if not own and any(type(item) is Generator for item in given):
+    if any(type(item) is Generator for item in given) and _drains(function):
         return Call(prelude.drained, [function, args, kwargs])
     may_store = "out" in kwargs or isinstance(getattr(function, "__self__", function), np.ufunc)
     if may_store and not own and (call := ufuncs.storing(function, args, kwargs)):
         return call
     found = RULES.get(id(function))
-    if not heap.is_plain([function, *given]):
-        if found and found.kind is Kind.VIEW:
-            return _by_rule(heap, found.apply, args, kwargs)
-        numbers = _without_shadows(heap, given) if _is_pure(function) else None
-        if numbers is None or not heap.is_plain([function]):
+    plain = heap.is_plain([function, *given])
+    if found and not plain and found.kind is Kind.VIEW:
+        return _by_rule(heap, found.apply, args, kwargs)
+    if not plain:
+        numbers = _without_shadows(heap, given) if heap.is_plain([function]) else None
+        if numbers is None or not effects.is_pure(heap, function, numbers):
             return _on_symbols(heap, function, args, kwargs)
         args, kwargs = numbers[: len(args)], dict(zip(kwargs, numbers[len(args) :], strict=True))
-    elif not _is_pure(function):
-        if heap.waiting or any(map(heap.entangled, given)) or (own and isinstance(function, type)):
+    elif not effects.is_pure(heap, function, given):
+        shared = heap.has_entangled and any(
+            map(heap.entangled, heap.leading_from([function, *given]))
+        )
+        if heap.waiting or shared or (own and isinstance(function, type)):
             return _in_a_branch(heap, function, args, kwargs)
         heap.leaks = True
-    return native.run(heap, function, *args, **kwargs)
+    with effects.unchanged(heap, function, given):
+        return native.run(heap, function, *args, **kwargs)
+
+
+def _is_prelude(function: Any) -> bool:
+    return getattr(function, "__module__", None) == prelude.__name__
+
+
+def _drains(function: Any) -> bool:
+    """It is known to take all the items of an iterator."""
+    return function is np.fromiter or package_of(function) in ("builtins", "math", "statistics")
 
 
 def _always_interpreted(heap: Heap, function: FunctionType) -> bool:
     """Only a user's function with loops, or with what cannot be traced, is worth a real call."""
-    if function.__globals__ is vars(prelude):
+    if _is_prelude(function):
         return True
     if not heap.origins.is_users(function):
         return False
@@ -135,31 +148,17 @@ def _always_interpreted(heap: Heap, function: FunctionType) -> bool:
     return inspect.isgeneratorfunction(function) or not (flow.loops or flow.unusual)
 
 
-def _is_pure(function: Any) -> bool:
-    if isinstance(function, type) and issubclass(function, BaseException):
-        return True
-    if isinstance(function, FunctionType) and function.__module__ is None:
-        return False
-    name = getattr(function, "__name__", "")
-    return (
-        package_of(function) in _PURE
-        and "random" not in module_of(function)
-        and name not in _IMPURE
-    )
-
-
 def _without_shadows(heap: Heap, given: Sequence[Any]) -> list[Any] | None:
     """Plain copies of arguments that have shadows but hold no symbols."""
-    copies = []
 
     def plain(value: Any) -> Any:
         value = heap.view(value)
         if type(value) in (list, tuple):
             return type(value)(map(plain, value))
         if type(value) is arrays.Symbols and not arrays.has_symbols(value):
-            copies.append(arrays.as_numbers(value))
-            copies[-1].flags.writeable = False  # a store through a view of it would be lost
-            return copies[-1]
+            copy = arrays.as_numbers(value)
+            copy.flags.writeable = False  # a store through a view of it would be lost
+            return copy
         if not heap.is_plain([value]):
             raise LookupError
         return value
@@ -200,10 +199,7 @@ def _in_a_branch(heap: Heap, function: Any, args: Sequence[Any], kwargs: Mapping
     known = inner if isinstance(inner, FunctionType | type) else type(inner)
     if heap.origins.is_users(known) and (call := _in_python(heap, function, args, kwargs)):
         return call
-    raise UntraceableError(
-        f"it calls {name_of(function)} for some inputs only, and that may have side effects",
-        "Call it before the branch, or leave it out.",
-    )
+    raise effects.in_a_branch(function)
 
 
 def _in_python(heap: Heap, function: Any, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Any:
@@ -241,6 +237,9 @@ def _interpreted(
     unset = [NULL] * (flow_of(code).first_free - len(given))
     variables = (*given, *unset, *(function.__closure__ or ()), None)
     if code.co_flags & inspect.CO_GENERATOR:
+        flow = flow_of(code)
+        if any(step.action == "yield" and flow.catches(k) for k, step in enumerate(flow.steps)):
+            raise UntraceableError("a generator yields inside a `try`", "Move the `yield` out.")
         generator: Generator = heap.adopt(Generator(function, Paused(0, (), variables)))
         return generator
     return Interpret(function, variables)

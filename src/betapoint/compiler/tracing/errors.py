@@ -17,7 +17,7 @@ class UntraceableError(Exception):
 
 
 class NeedsValueError(UntraceableError):
-    """The step needs a symbol's value. A whole number with few values can be taken case by case."""
+    """The step needs a symbol's value. One with few values can be taken case by case."""
 
     def __init__(self, symbol: Any) -> None:
         super().__init__(

@@ -12,8 +12,6 @@ from betapoint.compiler.tracing.flow import Flow, flow_of
 from betapoint.compiler.tracing.heap import Heap, World
 from betapoint.compiler.tracing.values import NULL, Cursor, Generator, Paused
 
-_MOST_WAYS = 32  # that cannot be joined; trying each with each takes the square of this
-
 
 class End(Enum):
     RETURNED = auto()
@@ -74,9 +72,8 @@ class Frame:
         """The innermost line of the user's own code, before this frame's `step` or its last."""
         for frame in (self, *self.callers()):
             if self.heap.origins.is_users(frame.function):
-                line = frame.flow.steps[
-                    (step if step and frame is self else frame.thread.step) - 1
-                ].line
+                after = step if step and frame is self else frame.thread.step
+                line = frame.flow.steps[after - 1].line
                 return f"{frame.function.__code__.co_filename}, line {line}"
         return ""
 
@@ -112,7 +109,7 @@ class Frame:
             ways = [(thread.world, self._paused(thread)) for thread in threads]
             threads = [
                 Thread(state.step, list(state.stack), list(state.variables), world)
-                for world, state in self._joined(ways)
+                for world, state in merging.joined(self.heap, ways, self._roots)
             ]
         thread = threads.pop()
         for other in threads:
@@ -125,23 +122,6 @@ class Frame:
         kept = [value if live >> k & 1 else NULL for k, value in enumerate(thread.variables)]
         return Paused(thread.step, tuple(thread.stack), tuple(kept))
 
-    def _joined(self, ways: list[tuple[World, Any]]) -> list[tuple[World, Any]]:
-        """The deepest first, as each then meets the other side of its own branch."""
-        kept: list[tuple[World, Any]] = []
-        for world, value in sorted(ways, key=lambda way: -way[0].path.depth):
-            for k, (other, known) in enumerate(kept):
-                if both := merging.joined(self.heap, (other, world), known, value, self._roots):
-                    kept[k] = both
-                    break
-            else:
-                kept.append((world, value))
-                if len(kept) > _MOST_WAYS:
-                    raise UntraceableError(
-                        f"over {_MOST_WAYS} ways through its branches differ in more than numbers",
-                        "Let the branches leave lists of one length, and numbers in place of text.",
-                    )
-        return kept
-
     def _roots(self) -> Iterator[Any]:
         yield self.generator
         for frame in self.callers():
@@ -153,7 +133,10 @@ class Frame:
         found = Outcomes(outcome for outcome in self.outcomes if outcome.end is End.RAISED)
         for end in (End.RETURNED, End.YIELDED, End.SKIPPED):
             ways = [(world, value) for own, world, value in self.outcomes if own is end]
-            found += [Outcome(end, world, value) for world, value in self._joined(ways)]
+            found += [
+                Outcome(end, world, value)
+                for world, value in merging.joined(self.heap, ways, self._roots)
+            ]
         return found
 
     def end(self, thread: Thread, end: End, value: Any) -> bool:

@@ -95,6 +95,7 @@ class Heap:
         self.waiting: dict[World, None] = {}  # in the order in which they began to wait
         # The call changed something outside it, or took a value from there that may not come again.
         self.leaks = False
+        self.failed_joins = 0
         self._clock = 0
         self._own: dict[int, list[Any]] = {}  # by id: the object, and when it was last saved
         self._made: dict[int, tuple[weakref.ref[Any], int]] = {}  # arrays of numbers, and when
@@ -104,6 +105,7 @@ class Heap:
         self._altered: dict[int, Any] = {}  # objects from outside whose `__dict__` has a shadow
         self._sources: dict[int, list[Any]] = {}  # by the id of an object that stands for them
         self._users: dict[int, list[Any]] = {}  # the other way round
+        self._stand_ins: dict[int, Any] = {}
         self._stale: dict[int, Any] = {}
 
     def wait(self, world: World) -> None:
@@ -215,9 +217,23 @@ class Heap:
     def entangle(self, new: Any, *sources: Any) -> None:
         """`new` has the contents of one of the sources, and in a real call would be that object."""
         new, *others = map(_whole, (new, *sources))
-        self._sources[id(new)] = others
+        self._sources[id(new)], self._stand_ins[id(new)] = others, new
         for other in others:
             self._users.setdefault(id(other), []).append(new)
+
+    @property
+    def has_entangled(self) -> bool:
+        return bool(self._users)
+
+    def check_identity(self, *items: Any) -> None:
+        """Refuse to compare or hash, by its identity, an object that stands for two."""
+        for item in items if self._stand_ins else ():
+            if isinstance(item, tuple):
+                self.check_identity(*item)
+            elif id(item) in self._stand_ins and _by_identity(type(item)):
+                raise UntraceableError(
+                    "it asks which object a branch has made", "Give the object a field that tells."
+                )
 
     def entangled(self, item: Any) -> bool:
         return id(_whole(item)) in self._sources or id(_whole(item)) in self._users
@@ -235,9 +251,14 @@ class Heap:
     def is_plain(self, items: Iterable[Any]) -> bool:
         """Nothing that they lead to depends on the inputs, so real code may be given them."""
         for item in self._walk(items, True):
-            if isinstance(item, _OURS) or id(item) in self._altered or self.view(item) is not item:
+            marked = id(item) in self._altered or id(item) in self._stand_ins
+            if marked or isinstance(item, _OURS) or self.view(item) is not item:
                 return False
         return True
+
+    def leading_from(self, items: Iterable[Any]) -> Iterator[Any]:
+        """Each object that they refer to, however indirectly, but not through globals."""
+        return self._walk(items, False)
 
     def reachable(self, world: World, roots: Iterable[Any]) -> set[int]:
         """The ids of the objects that the roots, or anything outside the call, may lead to."""
@@ -276,13 +297,20 @@ class Heap:
             elif isinstance(item, type):
                 if globally and self._shadows and self.origins.is_users(item):
                     inner = [*vars(item).values(), *item.__bases__]
+            elif isinstance(item, ModuleType):
+                if globally and self._shadows and self.origins.is_users_module(item.__name__):
+                    inner = vars(item).values()
             elif isinstance(item, np.ndarray):
                 inner = item.flat if type(item) is not Symbols and item.dtype.hasobject else ()
-            elif not isinstance(item, ModuleType | Varying | CodeType):
+            elif not isinstance(item, Varying | CodeType):
                 inner = gc.get_referents(item)
                 if self.owns(item) and hasattr(item, "__dict__"):
                     inner.append(vars(item))
             pending += [other for other in inner if type(other) not in _INERT]
+
+
+def _by_identity(kind: type) -> bool:
+    return not any("__eq__" in vars(base) for base in kind.__mro__[:-1])
 
 
 def _whole(item: Any) -> Any:

@@ -6,6 +6,7 @@ go on apart until that difference is no longer needed.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from types import CellType, MethodType, SimpleNamespace
 from typing import Any
@@ -15,6 +16,7 @@ import numpy as np
 from betapoint.compiler.tracing import arrays
 from betapoint.compiler.tracing.arrays import Symbols
 from betapoint.compiler.tracing.complex_numbers import select
+from betapoint.compiler.tracing.errors import UntraceableError
 from betapoint.compiler.tracing.heap import Heap, World, contents, refill, slots_of
 from betapoint.compiler.tracing.paths import union
 from betapoint.compiler.tracing.symbols import Symbol, Varying, is_number, only
@@ -22,6 +24,8 @@ from betapoint.compiler.tracing.values import TEXT, Cursor, Generator, Paused
 
 # With more differences than this in one array, it pays to ask first whether it is still in use.
 _MANY = 32
+_MOST_WAYS = 32  # that cannot be joined: all that follows is traced once for each
+_MOST_FAILURES = 20_000  # to join two ways: a few seconds' worth
 
 
 class _DifferentError(Exception):
@@ -35,19 +39,58 @@ def chooser(first: World, second: World) -> tuple[World, Callable[[Any, Any], An
     return World(path), lambda a, b: select(test, a, b) if holds else select(test, b, a)
 
 
-def joined(
-    heap: Heap, worlds: tuple[World, World], a: Any, b: Any, roots: Callable[[], Iterable[Any]]
-) -> tuple[World, Any] | None:
-    """One world and value in place of two that wait, or None. `roots` gives the callers' values."""
+Way = tuple[World, Any]  # a waiting world, and its values
+
+
+def joined(heap: Heap, ways: list[Way], roots: Callable[[], Iterable[Any]]) -> list[Way]:
+    """As few ways as these can be joined into. `roots` gives the callers' values.
+
+    The deepest go first, as each then meets the other side of its own branch.
+    """
+    reached: dict[World, set[int]] = {}
+
+    def in_use(world: World, values: Any) -> set[int]:
+        if world not in reached:
+            reached[world] = heap.reachable(world, [values, *roots()])
+        return reached[world]
+
+    groups: dict[Any, list[Way]] = defaultdict(list)
+    count = 0
+    for way in sorted(ways, key=lambda way: -way[0].path.depth):
+        kept = groups[_outline(heap, *way) if len(ways) > 2 else None]
+        for k, other in enumerate(kept):
+            if both := _both(heap, other, way, lambda: in_use(*other) | in_use(*way)):  # noqa: B023
+                kept[k] = both
+                break
+            heap.failed_joins += 1
+        else:
+            kept.append(way)
+            count += 1
+        if count > _MOST_WAYS or heap.failed_joins > _MOST_FAILURES:
+            raise UntraceableError(
+                "too many ways through its branches differ in more than numbers",
+                "Let the branches leave lists of one length, and numbers in place of text.",
+            )
+    return [way for kept in groups.values() for way in kept]
+
+
+def _outline(heap: Heap, world: World, values: Any) -> tuple[Any, ...]:
+    """The lengths of its lists, which ways must share to be worth trying."""
+    items = [*values.stack, *values.variables] if type(values) is Paused else [values]
+    return tuple(len(heap.seen(world, heap.view(item))) for item in items if type(item) is list)
+
+
+def _both(heap: Heap, first: Way, second: Way, in_use: Callable[[], set[int]]) -> Way | None:
+    worlds, values = (first[0], second[0]), (first[1], second[1])
     trial = _Join(heap, worlds, None)
     try:
-        trial.value(a, b)
-        changed = trial.changed(lambda world: heap.reachable(world, [a, b, *roots()]))
+        trial.value(*values)
+        changed = trial.changed(in_use)
     except (_DifferentError, RecursionError):
         return None
     world, choose = chooser(*worlds)
     join = _Join(heap, worlds, choose)
-    value = join.value(a, b)
+    value = join.value(*values)
     world.saved = {id(item): (item, join.contents(item)) for item in changed}
     for old in worlds:
         heap.forget(old)
@@ -65,7 +108,7 @@ class _Join:
         self._pairs: dict[tuple[int, int], Any] = {}
         self._differences = 0
 
-    def changed(self, reachable: Callable[[World], set[int]]) -> list[Any]:
+    def changed(self, in_use: Callable[[], set[int]]) -> list[Any]:
         """The objects whose contents must be joined."""
         found, used = [], None
         for key, (item, _) in (self._worlds[0].saved | self._worlds[1].saved).items():
@@ -76,7 +119,7 @@ class _Join:
             except _DifferentError:
                 alike = False
             if not alike or self._differences > _MANY:
-                used = used or reachable(self._worlds[0]) | reachable(self._worlds[1])
+                used = used or in_use()
                 if key not in used:
                     continue
                 if not alike:
@@ -136,7 +179,7 @@ class _Join:
         elif type(a) in (list, dict):
             x, y = map(heap.seen, self._worlds, (first, second))
             new = self._table(x, y) if type(a) is dict else list(self.value(x, y))
-        elif type(a) is SimpleNamespace or _is_record(type(a), heap):
+        elif heap.owns(a) and heap.owns(b) and _is_record(type(a), heap):
             new = self._instance(first, second)
         else:
             raise _DifferentError
@@ -185,6 +228,6 @@ class _Join:
 
 def _is_record(kind: type, heap: Heap) -> bool:
     """Its instances are no more than their attributes."""
-    return all(
+    return kind is SimpleNamespace or all(
         heap.origins.is_users(base) for base in kind.__mro__[:-1] if base.__module__ != "abc"
     )

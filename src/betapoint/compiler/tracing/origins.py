@@ -6,6 +6,7 @@ import os
 import sys
 import sysconfig
 from functools import cache, partial
+from types import FunctionType
 from typing import Any
 
 
@@ -47,12 +48,15 @@ class Origins:
 
     def is_users(self, item: Any) -> bool:
         """Of a Python function or a class."""
-        code = getattr(item, "__code__", None)
-        module = str(getattr(item, "__module__", None))
-        if module.startswith("betapoint."):
+        file = item.__code__.co_filename if isinstance(item, FunctionType) else None
+        return self.is_users_module(str(getattr(item, "__module__", None)), file)
+
+    def is_users_module(self, module: str, file: str | None = None) -> bool:
+        package = module.partition(".")[0]
+        if package == "betapoint":
             return False
-        file = code.co_filename if code else getattr(sys.modules.get(module), "__file__", None)
+        file = file or getattr(sys.modules.get(module), "__file__", None)
         if file is None:
-            return module.partition(".")[0] not in sys.stdlib_module_names
+            return package not in sys.stdlib_module_names
         installed = file.startswith(_library_folders()) or "site-packages" in file
-        return not installed or module.partition(".")[0] == self._own
+        return not installed or package == self._own

@@ -36,16 +36,10 @@ class Hazard(NamedTuple):
 class Foreign(NamedTuple):
     """A function that the tape lacks, but that is known to work element by element."""
 
-    function: Callable[..., Any]
+    function: Callable[..., Any]  # of the arguments alone
+    name: str
     arguments: tuple[int, ...]
-    keywords: tuple[str, ...]  # the names of the last arguments
     value: int  # an input of the graph
-
-    def at(self, values: Sequence[Any]) -> Any:
-        split = len(values) - len(self.keywords)
-        return self.function(
-            *values[:split], **dict(zip(self.keywords, values[split:], strict=True))
-        )
 
 
 class Recorder:
@@ -93,7 +87,10 @@ class Recorder:
             return condition
         compared = self.comparison(condition)
         if compared and compared[1:] in ((a, b), (b, a)):
-            return self.apply("fill", self.apply("min" if compared[1] == a else "max", b, a), b)
+            pair = (
+                (b, a) if compared[0] == "lt" else (a, b)
+            )  # the first has the derivative of a tie
+            return self.apply("fill", self.apply("min" if compared[1] == a else "max", *pair), b)
         return self.apply("where", condition, a, b)
 
     def typical(self, nodes: Sequence[int]) -> list[float]:

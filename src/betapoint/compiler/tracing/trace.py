@@ -20,7 +20,7 @@ from betapoint.compiler.tracing.errors import FOREIGN, RaisedError, UntraceableE
 from betapoint.compiler.tracing.frames import Outcomes
 from betapoint.compiler.tracing.heap import Heap
 from betapoint.compiler.tracing.machine import Machine
-from betapoint.compiler.tracing.origins import Origins, name_of
+from betapoint.compiler.tracing.origins import Origins
 from betapoint.compiler.tracing.recorder import Foreign, RangeOf, Recorder
 from betapoint.compiler.tracing.rules import methods, prelude, registry
 from betapoint.compiler.tracing.rules.registry import with_heap
@@ -47,7 +47,7 @@ class Trace(NamedTuple):
 
     @property
     def foreign_cause(self) -> UntraceableError:
-        name = name_of(self.foreign[0].function)
+        name = self.foreign[0].name
         return UntraceableError(
             f"it calls {name}, which the tape lacks", FOREIGN, self.foreign_place
         )

@@ -35,7 +35,8 @@ def special(item: Any, name: str, heap: Heap) -> FunctionType | None:
     found = None if isinstance(item, Varying | Masked) else of_class(type(item), name)
     if type(found) is not FunctionType or item is TEXT:
         return None
-    return found if heap.origins.is_users(found) or not heap.is_plain([item]) else None
+    followed = heap.origins.is_users(found) or found.__module__ == prelude.__name__
+    return found if followed or not heap.is_plain([item]) else None
 
 
 def stand_ins(value: Any) -> list[Any]:
@@ -43,7 +44,8 @@ def stand_ins(value: Any) -> list[Any]:
     if isinstance(value, Varying):
         return [kind(1) for kind in value.types]
     if type(value) is Symbols:
-        return [np.broadcast_to(arrays.kind_of(value)(1), value.shape)]
+        kinds = types_of(value.flat[0]) if value.size else [np.float64]
+        return [np.broadcast_to(kind(1), value.shape) for kind in kinds]
     if isinstance(value, Masked):
         value.refuse()
     if type(value) is Generator:
@@ -96,7 +98,7 @@ def _of_numbers(heap: Heap, owner: Any, name: str) -> Any:
     if name == "flat" and isinstance(owner, np.ndarray):
         if not owner.flags.c_contiguous:
             raise UntraceableError("it uses .flat of an array that is not contiguous", "Use ravel.")
-        return owner.reshape(-1)
+        return Call(prelude.Flat, [owner.reshape(-1)])
     if name in ("T", "mT") or (type(owner) is np.ndarray and name != "base"):
         return native.run(heap, getattr, owner, name)
     if name == "real" and not is_complex(arrays.kind_of(owner)(0)):
@@ -127,6 +129,8 @@ def _of_instance(heap: Heap, owner: Any, name: str, after: type | None = None) -
         return found if getter is NULL else native.run(heap, getter, found, owner, kind)
     if type(fallback := of_class(kind, "__getattr__")) is FunctionType:
         return Call(fallback, [owner, name])
+    if isinstance(owner, BaseException):  # one that was given a symbol is not initialised
+        raise UntraceableError(f"it reads .{name} of an exception")
     return native.run(heap, getattr, owner, name)
 
 

@@ -19,7 +19,7 @@ from betapoint.compiler.tracing.heap import Heap
 from betapoint.compiler.tracing.rules import prelude, reductions
 from betapoint.compiler.tracing.rules.attributes import special
 from betapoint.compiler.tracing.rules.registry import Function, rule, with_heap
-from betapoint.compiler.tracing.symbols import Varying, is_number, types_of
+from betapoint.compiler.tracing.symbols import Varying, is_nan, is_number, is_tame, raises, types_of
 from betapoint.compiler.tracing.values import TEXT, Call, Generator
 
 
@@ -36,6 +36,7 @@ _WRITTEN: dict[Function, Function] = {
     all: prelude.every,
     functools.reduce: prelude.reduced,
     itertools.chain: prelude.chained,
+    itertools.islice: prelude.sliced,
     itertools.pairwise: prelude.pairs,
     itertools.accumulate: prelude.accumulated,
     np.ndenumerate: prelude.with_indexes,
@@ -56,13 +57,19 @@ def _count(heap: Heap, start: int = 0, step: int = 1) -> Call:
 
 @with_heap(zip)
 def _zip(heap: Heap, *groups: Any, strict: bool = False) -> Call:
-    """Sequences that cannot grow, or that are as long as each other, need no iterators."""
+    """Sequences need no iterators."""
     indexed = all(type(group) in (tuple, range, list, np.ndarray, Symbols) for group in groups)
     if groups and indexed:
         lengths = {native.run(heap, len, heap.view(group)) for group in groups}
         if len(lengths) == 1 or not strict:
-            return Call(prelude.zipped_sequences, [groups])
+            return Call(prelude.zipped_sequences, [groups, _row])
     return Call(prelude.zipped, groups, {"strict": strict})
+
+
+@with_heap()
+def _row(heap: Heap, groups: tuple[Any, ...], k: int) -> tuple[Any, ...]:
+    sequences = list(map(heap.view, groups))
+    return tuple(items[k] for items in sequences) if k < min(map(len, sequences)) else ()
 
 
 @with_heap(reversed)
@@ -134,11 +141,14 @@ def _sorted(heap: Heap, items: Any, *, key: Any = None, reverse: bool = False) -
     found = _numbers(heap, items)
     if found is None or key is not None or len(set(map(types_of, found))) > 1:
         return Call(prelude.in_order, [items, key, reverse])
-    return heap.adopt(reductions.ascending(found)[:: -1 if reverse else 1])
+    ordered = reductions.ascending(found)
+    if not all(map(is_tame, found)):  # Python's order is then an accident of its method
+        raises(is_nan(ordered[-1]), None)
+    return heap.adopt(ordered[:: -1 if reverse else 1])
 
 
-rule(bisect.bisect_left)(lambda a, x: Call(prelude.bisected, [operator.gt, a, x]))
-rule(bisect.bisect_right)(lambda a, x: Call(prelude.bisected, [operator.ge, a, x]))
+rule(bisect.bisect_left)(lambda a, x: Call(prelude.bisected, [prelude.after, a, x]))
+rule(bisect.bisect_right)(lambda a, x: Call(prelude.bisected, [prelude.not_before, a, x]))
 rule("statistics:mean")(lambda data: functools.reduce(operator.add, data) / len(data))
 
 
@@ -160,3 +170,8 @@ def _print(heap: Heap, *args: Any, **kwargs: Any) -> None:
         raise UntraceableError(
             "it prints something that depends on the inputs", "Leave the print out."
         )
+
+
+@with_heap(locals, globals, eval, exec)
+def _by_name(heap: Heap, *args: Any) -> None:
+    raise UntraceableError("it reaches its variables by name, as eval does", "Write the code out.")

@@ -43,8 +43,12 @@ def call(heap: Heap, owner: Any, name: str, args: Sequence[Any], kwargs: Mapping
     takes_items = name not in ("append", "appendleft", "insert", "setdefault", "get")
     if takes_items and any(type(item) is Generator for item in args):
         return Call(prelude.drained, [getattr(owner, name), args, kwargs])
+    if isinstance(owner, dict | set):
+        heap.check_identity(*args[:1])
+    if name == "remove" and isinstance(owner, list) and not heap.is_plain([owner, *args]):
+        return Call(prelude.removed, [owner, *args])
     if name in ("extend", "update"):
-        args = [heap.view(item) for item in args]
+        args = [_items(heap, item, isinstance(owner, dict)) for item in args]
         if any(isinstance(item, Masked) for item in args):
             Masked.refuse()
     target = heap.view(owner) if name in _READING else heap.writable(owner)
@@ -54,13 +58,21 @@ def call(heap: Heap, owner: Any, name: str, args: Sequence[Any], kwargs: Mapping
     return native.run(heap, getattr(kind, name), target, *args, **kwargs)
 
 
+def _items(heap: Heap, given: Any, pairs: bool) -> Any:
+    given = heap.view(given)
+    return list(map(heap.view, given)) if pairs and isinstance(given, list | tuple) else given
+
+
 def _moving(function: Function) -> Function:
     """For a function that keeps its arguments, or their items, and does not look into them."""
 
     def apply(heap: Heap, *args: Any, **kwargs: Any) -> Any:
-        if any(type(item) is Generator for item in args):
+        if drawn := [id(item) for item in args if type(item) is Generator]:
+            if len(set(drawn)) < len(drawn):
+                raise UntraceableError("it draws on one iterator in several places at once")
             return Call(prelude.drained, [function, args, kwargs])
-        return native.run(heap, function, *map(heap.view, args), **kwargs)
+        pairs = isinstance(function, type) and issubclass(function, dict)
+        return native.run(heap, function, *(_items(heap, item, pairs) for item in args), **kwargs)
 
     return apply
 
@@ -69,7 +81,7 @@ for _function in (
     *(dict, set, frozenset, slice, super, SimpleNamespace, functools.partial, tuple.__new__),
     *(collections.deque, collections.OrderedDict, collections.defaultdict),
     *(itertools.product, itertools.combinations, itertools.permutations),
-    *(itertools.zip_longest, itertools.islice, itertools.repeat),
+    *(itertools.zip_longest, itertools.repeat),
 ):
     with_heap(_function)(_moving(_function))
 

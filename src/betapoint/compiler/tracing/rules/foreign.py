@@ -7,15 +7,19 @@ element. Each use of one becomes an input of the graph, which a call on an array
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from functools import partial
-from typing import Any
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from betapoint.compiler.tracing.complex_numbers import is_complex, select
+from betapoint.compiler.tracing.arrays import Masked, lift
+from betapoint.compiler.tracing.complex_numbers import select
 from betapoint.compiler.tracing.errors import FOREIGN, UntraceableError
 from betapoint.compiler.tracing.origins import module_of, name_of
 from betapoint.compiler.tracing.recorder import Foreign, recorder
+from betapoint.compiler.tracing.rules import prelude
 from betapoint.compiler.tracing.rules.registry import Function
 from betapoint.compiler.tracing.rules.ufuncs import elementwise, is_known
 from betapoint.compiler.tracing.symbols import (
@@ -23,15 +27,18 @@ from betapoint.compiler.tracing.symbols import (
     Symbol,
     Varying,
     is_nan,
-    is_tame,
     node_of,
     operation,
     raises,
 )
+from betapoint.compiler.tracing.values import Call
 
 _OF_DISTRIBUTIONS = ("cdf", "sf", "pdf", "ppf", "isf", "logcdf", "logsf", "logpdf", "pmf")
+_RAISES = 2  # the `ext` of a spline that refuses points outside its table
 _CURVES = ("interp1d", "PPoly", "BSpline", "UnivariateSpline")
 _DISTRIBUTIONS = ("rv_generic", "rv_frozen", "Distribution")
+# Written in Python, so they are no ufuncs, though they work as those do.
+_SPECIAL = """zeta polygamma factorial comb softplus spherical_jn spherical_yn jvp yvp ivp kvp"""
 
 
 def _normal(name: str, x: Any, loc: Any = 0.0, scale: Any = 1.0) -> Any:
@@ -65,48 +72,72 @@ def rule_for(function: Any) -> Function | None:
     of_distribution = name in _OF_DISTRIBUTIONS and (
         _is_a(owner, _DISTRIBUTIONS, "scipy.stats") or _is_a(owner, _DISTRIBUTIONS, "betapoint")
     )
+    special = module_of(function).startswith("scipy.special") and name in _SPECIAL.split()
     curve = _is_a(function, _CURVES, "scipy.interpolate")
-    if of_distribution or curve or (is_known(function) and not function.signature):
+    if of_distribution or special or curve or (is_known(function) and not function.signature):
         return partial(_called, function)
+    if _is_a(function, ("RegularGridInterpolator",), "scipy.interpolate"):
+        return partial(_on_grid, function)
+    if _is_a(function, ("rv_generic",), "scipy.stats"):
+        return lambda *args, **kwargs: Call(prelude.Frozen, [function, *args], kwargs)
     return None
 
 
+class _Bound(NamedTuple):
+    """A function of those of its arguments that depend on the inputs."""
+
+    function: Function
+    given: tuple[Any, ...]  # with `...` in the place of each of those
+    keywords: tuple[str, ...]  # the names of the last ones
+    together: bool = False  # they go to it as one tuple
+
+    def __call__(self, *rows: Any) -> Any:
+        rest = iter(rows)
+        values = [next(rest) if item is ... else item for item in self.given]
+        if self.together:
+            return self.function(tuple(values))
+        split = len(values) - len(self.keywords)
+        named = dict(zip(self.keywords, values[split:], strict=True))
+        return self.function(*values[:split], **named)
+
+
 def _called(function: Function, *args: Any, **kwargs: Any) -> Any:
+    return _elementwise(_Bound(function, (*args, *kwargs.values()), tuple(kwargs)))
+
+
+def _on_grid(function: Function, points: Any) -> Any:
+    """A tuple has the coordinates, and anything else has them along its last axis."""
+    if not isinstance(points, tuple):
+        points = np.moveaxis(np.atleast_2d(lift(points)), -1, 0)
+    return _elementwise(_Bound(function, tuple(points), (), True))
+
+
+def _elementwise(whole: _Bound) -> Any:
+    spread = [isinstance(item, Varying | np.ndarray | list | Masked) for item in whole.given]
+
     def of(*values: Any) -> Any:
-        if not any(isinstance(value, Varying) for value in values):
-            return np.float64(Foreign(function, (), tuple(kwargs), 0).at(values))
-        return _recorded(function, values, tuple(kwargs))
+        rest = iter(values)
+        given = [next(rest) if own else item for item, own in zip(whole.given, spread, strict=True)]
+        bound = whole._replace(given=tuple(... if isinstance(v, Varying) else v for v in given))
+        varying = [item for item in given if isinstance(item, Varying)]
+        return _recorded(bound, tuple(map(node_of, varying))) if varying else np.float64(bound())
 
-    return elementwise(of, *args, *kwargs.values())
+    return elementwise(of, *compress(whole.given, spread))
 
 
-def _recorded(function: Function, values: tuple[Any, ...], keywords: tuple[str, ...]) -> Any:
-    active = recorder()
-    if any(map(is_complex, values)):
-        raise UntraceableError(f"it gives {name_of(function)} a complex number", FOREIGN)
-    # A call is made at every point, also those whose branch does not need it.
-    usable = [v if is_tame(v) else select(abs(v) < math.inf, v, np.float64(1)) for v in values]
-    nodes = tuple(map(node_of, usable))
-    key = id(getattr(function, "__self__", function)), name_of(function), nodes, keywords
+def _recorded(bound: _Bound, nodes: tuple[int, ...]) -> Any:
+    """The call is made at every point, also those whose branch does not need it."""
+    active, function = recorder(), bound.function
+    key = id(getattr(function, "__self__", function)), name_of(function), bound[1:], nodes
     if key not in active.foreign:
+        with suppress(ValueError):  # outside its table
+            found = bound(*(np.full(2, value) for value in active.typical(nodes)))
+            if np.shape(found) != (2,) or found.dtype != float:
+                raise UntraceableError(f"{name_of(function)} gives no real number", FOREIGN)
         value = active.input(f"call {len(active.foreign)}")
-        active.foreign[key] = Foreign(function, nodes, keywords, value)
-        _check(active.foreign[key])
+        active.foreign[key] = Foreign(bound.__call__, name_of(function), nodes, value)
     active.infinities = True
-    result: Any = Symbol(active.foreign[key].value, FLOAT64)
-    if getattr(function, "bounds_error", False):
+    result = Symbol(active.foreign[key].value, FLOAT64)
+    if getattr(function, "bounds_error", False) or getattr(function, "ext", 0) == _RAISES:
         raises(is_nan(result), ValueError("a value is outside the table"), result, as_nan=True)
-    for value in values:
-        result = result if is_tame(value) else operation("unless", result, value - value)
     return result
-
-
-def _check(foreign: Foreign) -> None:
-    """It must give one real number for a point."""
-    function = foreign.function
-    try:
-        found = foreign.at(recorder().typical(foreign.arguments))
-    except ValueError:  # outside its table
-        return
-    if np.ndim(found) or np.asarray(found).dtype != float:
-        raise UntraceableError(f"it calls {name_of(function)}, which cannot be traced", FOREIGN)

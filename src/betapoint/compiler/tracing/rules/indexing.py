@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,7 @@ from betapoint.compiler.tracing.arrays import Masked, Symbols, lift
 from betapoint.compiler.tracing.complex_numbers import cast, select
 from betapoint.compiler.tracing.errors import NeedsValueError, UntraceableError
 from betapoint.compiler.tracing.heap import Heap
+from betapoint.compiler.tracing.recorder import recorder
 from betapoint.compiler.tracing.rules import methods, prelude
 from betapoint.compiler.tracing.rules.attributes import special
 from betapoint.compiler.tracing.rules.containers import CONTAINERS
@@ -26,14 +28,27 @@ from betapoint.compiler.tracing.symbols import (
     Varying,
     is_number,
     raises,
+    types_of,
 )
 from betapoint.compiler.tracing.values import Call, Generator
 
 _MOST_CASES = 1024  # each is a way through the function, until they are joined
 
 
-def _possible(heap: Heap, symbol: Any) -> range | None:
-    if type(symbol) is not Symbol or not symbol.types <= WHOLE:
+def _possible(heap: Heap, symbol: Any) -> Sequence[float] | None:
+    """In increasing order: the numbers among which branches chose it, or its whole range."""
+    if type(symbol) is not Symbol:
+        return None
+    graph, pending = recorder().graph, [symbol.node]
+    for node in pending:
+        if graph.ops[node] == "where":
+            pending += [item for item in graph.operands[node][1:] if item not in pending]
+        elif node not in graph.literals or len(pending) > _MOST_CASES:
+            break
+    else:
+        values = sorted(graph.literals[node] for node in pending if node in graph.literals)
+        return list(map(int, values)) if symbol.types <= WHOLE else values
+    if not symbol.types <= WHOLE:
         return None
     low, high, _ = heap.world.path.range(symbol.node)
     return range(math.ceil(low), math.floor(high) + 1) if high - low < _MOST_CASES else None
@@ -57,8 +72,8 @@ def _mentions(given: Any, symbol: Symbol) -> bool:
 
 
 @with_heap()
-def _with_value(heap: Heap, call: Call, symbol: Symbol, value: int) -> Call:
-    real = min(symbol.types, key=lambda kind: (kind in BOOLEAN, str(kind)))(value)
+def _with_value(heap: Heap, call: Call, symbol: Symbol, value: float) -> Call:
+    real = min(symbol.types, key=lambda kind: (kind in WHOLE, kind in BOOLEAN, str(kind)))(value)
 
     def replaced(given: Any) -> Any:
         if not _mentions(given, symbol):
@@ -100,19 +115,30 @@ def _mask(heap: Heap, array: np.ndarray, index: Any) -> Symbols | None:
     """The index, if it is a condition for each element and depends on the inputs."""
     if isinstance(index, Varying) and not array.ndim:
         index = lift(index)
-    index = heap.view(index)
+    index = _plain_index(heap, index) if type(index) is list else heap.view(index)
     if not arrays.has_symbols(index) or arrays.kind_of(index) is not np.bool_:
         return None
-    if index.shape != array.shape:
-        Masked.refuse()
+    if index.shape != array.shape[: index.ndim]:
+        raise ValueError("its mask has another shape")
     found: Symbols = index
     return found
 
 
+def _masked_rows(heap: Heap, array: np.ndarray, index: Any) -> tuple[np.ndarray, Any]:
+    """`array[mask, 1]` as `array[:, 1][mask]`, where the mask depends on the inputs."""
+    if type(index) is tuple and index and arrays.has_symbols(heap.view(index[0])):
+        rest = index[1:]
+        if heap.view(index[0]).ndim == 1 and all(type(part) in (int, slice) for part in rest):
+            return array[(slice(None), *rest)], index[0]
+    return array, index
+
+
 def _looked_up(heap: Heap, table: Any, index: Any) -> Any:
     """In a flat table of numbers it is a choice among them, with no need of branches."""
-    places = _possible(heap, index)
-    if not places or places[0] < -len(table) or places[-1] >= len(table) or index.types & BOOLEAN:
+    if not (types_of(index) <= WHOLE - BOOLEAN):
+        return None
+    places = list(map(int, _possible(heap, index) or ()))
+    if not places or places[0] < -len(table) or places[-1] >= len(table):
         return None
     if not all(is_number(table[k]) for k in places):
         return None
@@ -127,10 +153,13 @@ def _looked_up(heap: Heap, table: Any, index: Any) -> Any:
 def _item(heap: Heap, owner: Any, index: Any) -> Any:
     items = heap.view(owner)
     flat = type(items) in (list, tuple) or (isinstance(items, np.ndarray) and items.ndim == 1)
-    if flat and (found := _looked_up(heap, items, index)) is not None:
+    if flat and type(index) is Symbol and (found := _looked_up(heap, items, index)) is not None:
         return found
     if type(items) in (np.ndarray, Symbols):
+        items, index = _masked_rows(heap, items, index)
         if (mask := _mask(heap, items, index)) is not None:
+            if mask.shape != items.shape:
+                Masked.refuse()
             return Masked(lift(items).flatten(), mask.flatten())  # type: ignore[arg-type]
         index = _plain_index(heap, index)
         if type(index) is Symbols:
@@ -148,6 +177,13 @@ def _item(heap: Heap, owner: Any, index: Any) -> Any:
         return Call(prelude.defaulted, [owner, index])
     if own := special(items, "__getitem__", heap):
         return Call(own, [items, index])
+    heap.check_identity(index)
+    if (
+        isinstance(items, dict)
+        and index not in items
+        and (own := special(items, "__missing__", heap))
+    ):
+        return Call(own, [owner, index])
     if not isinstance(items, dict):
         index = _plain_index(heap, index)
     return native.run(heap, operator.getitem, items, index)
@@ -165,12 +201,14 @@ def _store(heap: Heap, owner: Any, index: Any, value: Any) -> Any:
         if type(value) is Generator:
             return Call(prelude.drained, [operator.setitem, [owner, index, value], {}])
         value = heap.view(value)
+    heap.check_identity(index)
     if not isinstance(owner, dict):
         index = _plain_index(heap, index)
     return native.run(heap, operator.setitem, heap.writable(owner), index, value)
 
 
 def _store_in_array(heap: Heap, owner: np.ndarray, index: Any, value: Any) -> Any:
+    owner, index = _masked_rows(heap, heap.view(owner), index)
     mask = _mask(heap, owner, index)
     if mask is None:
         index = _plain_index(heap, index)
@@ -182,9 +220,15 @@ def _store_in_array(heap: Heap, owner: np.ndarray, index: Any, value: Any) -> An
     if type(target) is not Symbols:
         return native.run(heap, operator.setitem, target, index, value)
     kind = arrays.kind_of(target)
+    if target.size and len(types_of(target.flat[0])) > 1:
+        raise UntraceableError(
+            "it stores into an array that holds whole numbers on some branches only",
+            "Write 0.0 in place of 0, or give dtype=float.",
+        )
     if mask is not None:
+        mask = mask.reshape(mask.shape + (1,) * (target.ndim - mask.ndim))  # type: ignore[assignment]
         if isinstance(value, Masked):
-            value = value.under(mask).reshape(mask.shape)
+            value = value.under(mask).reshape(target.shape)
         elif lift(value).size > 1:
             Masked.refuse()
         index, value = ..., arrays.each(select, mask, lift(value, kind), target)

@@ -7,7 +7,7 @@ import operator
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -134,8 +134,10 @@ def _squared(value: Any) -> Any:
     return real * real + imag * imag
 
 
-@rule(np.linalg.norm, "scipy.linalg:norm")
+@rule(np.linalg.norm)
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    if isinstance(x, arrays.Masked) and ord in (None, 2) and axis is None:
+        return operation("sqrt", reductions.total(elementwise(_squared, x)))
     array = lift(x)
     of_matrix = np.size(axis) == 2 if axis is not None else array.ndim == 2
     if ord in (None, "fro") or (ord == 2 and not of_matrix):
@@ -267,16 +269,9 @@ def _solve(a: Any, b: Any) -> Any:
     return arrays.settled(out[..., 0] if given.ndim == 1 else out)
 
 
-@rule(np.linalg.inv, "scipy.linalg:inv")
+@rule(np.linalg.inv)
 def _inverse(a: Any) -> Any:
     return _solve(a, np.eye(_square(a).shape[-1]))
-
-
-@rule("scipy.linalg:solve")
-def _solve_as_scipy(a: Any, b: Any, *, assume_a: Any = None, check_finite: bool = True) -> Any:
-    if assume_a not in (None, "gen", "general"):
-        raise UntraceableError(f"it solves with assume_a={assume_a!r}", "Use numpy.linalg.solve.")
-    return _solve(a, b)
 
 
 def _by_elimination(rows: list[list[Any]]) -> Any:
@@ -297,7 +292,7 @@ def _by_elimination(rows: list[list[Any]]) -> Any:
     return result
 
 
-@rule(np.linalg.det, "scipy.linalg:det")
+@rule(np.linalg.det)
 def _determinant(a: Any) -> Any:
     matrices = _square(a)
     size = matrices.shape[-1]
@@ -322,3 +317,17 @@ def _expanded(rows: list[list[Any]]) -> Any:
     minors = ([row[:j] + row[j + 1 :] for row in rows[1:]] for j in range(len(rows)))
     terms = [(-1) ** j * rows[0][j] * _expanded(minor) for j, minor in enumerate(minors)]
     return reduce(operator.add, terms)
+
+
+def _as_scipy(
+    apply: Function, *args: Any, check_finite: bool = True, assume_a: Any = None, **options: Any
+) -> Any:
+    if assume_a not in (None, "gen", "general"):
+        raise UntraceableError(f"it solves with assume_a={assume_a!r}", "Use numpy.linalg.solve.")
+    for array in args[: 2 if apply is _solve else 1] if check_finite else ():
+        raises(is_nan(_taint(lift(array).flat)), ValueError("an array is not finite"))
+    return apply(*args, **options)
+
+
+for _name, _apply in {"solve": _solve, "inv": _inverse, "det": _determinant, "norm": _norm}.items():
+    rule(f"scipy.linalg:{_name}")(partial(_as_scipy, _apply))

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import operator
+from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from betapoint.compiler.tracing import arrays, native
+from betapoint.compiler.tracing import arrays, effects, native
 from betapoint.compiler.tracing.arrays import Masked, Symbols, lift
 from betapoint.compiler.tracing.complex_numbers import cast, conjugate
 from betapoint.compiler.tracing.errors import FOREIGN, UntraceableError
@@ -19,15 +20,17 @@ from betapoint.compiler.tracing.values import Call
 
 # These only move elements, so the array's own method serves.
 _MOVING = frozenset("reshape ravel flatten transpose squeeze copy swapaxes diagonal repeat".split())  # noqa: SIM905
-_CHANGING = frozenset({"put", "partition", "resize", "setflags", "setfield", "byteswap", "itemset"})
+_CHANGING = frozenset(
+    {"put", "partition", "resize", "setflags", "setfield", "byteswap", "tofile", "dump"}
+)
 _PYTHONS = {np.bool_: bool, np.int64: int, np.float64: float, np.complex128: complex}
 
 
 def viewed(heap: Heap, value: Any) -> Any:
     """With what stands for each list and array in it."""
     value = heap.view(value)
-    if isinstance(value, list | tuple):
-        return (list if isinstance(value, list) else tuple)(viewed(heap, item) for item in value)
+    if isinstance(value, list | tuple | deque):
+        return (tuple if isinstance(value, tuple) else list)(viewed(heap, item) for item in value)
     return value
 
 
@@ -51,12 +54,15 @@ def call(heap: Heap, owner: Any, name: str, args: Sequence[Any], kwargs: Mapping
     if name in _CHANGING:
         raise UntraceableError(f"it calls an array's {name}, which cannot be traced", FOREIGN)
     if "out" not in kwargs and heap.is_plain([owner, *args, *kwargs.values()]):
-        return native.run(heap, getattr(owner, name), *args, **kwargs)
+        with effects.unchanged(heap, method := getattr(owner, name), args):
+            return native.run(heap, method, *args, **kwargs)
     if name == "conjugate" and isinstance(owner, Varying):
         return conjugate(owner)
     if name == "is_integer":
         return cast(operation("mod", owner, 1) == 0, bool)
     if name == "copy" and isinstance(owner, Varying | Masked):
+        return Masked(owner.values.copy(), owner.mask) if isinstance(owner, Masked) else owner
+    if name in ("conj", "conjugate") and arrays.kind_of(lift(owner)) is not np.complex128:
         return owner
     if name in _MOVING or name in ("item", "tolist", "astype"):
         return own(heap, _of_array(lift(owner), name, args, kwargs, isinstance(owner, Varying)))

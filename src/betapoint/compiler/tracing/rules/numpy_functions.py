@@ -5,7 +5,6 @@ from __future__ import annotations
 import operator
 import sys
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,11 +13,11 @@ from betapoint.compiler.lookup import interpolated
 from betapoint.compiler.tracing import arrays, complex_numbers
 from betapoint.compiler.tracing.arrays import Masked, Symbols, lift
 from betapoint.compiler.tracing.complex_numbers import cast, select
-from betapoint.compiler.tracing.errors import UntraceableError
 from betapoint.compiler.tracing.heap import Heap
 from betapoint.compiler.tracing.recorder import recorder
-from betapoint.compiler.tracing.rules.attributes import part_of, stand_ins
+from betapoint.compiler.tracing.rules.attributes import by_type, stand_ins
 from betapoint.compiler.tracing.rules.mathematics import rounded
+from betapoint.compiler.tracing.rules.reductions import check_increasing
 from betapoint.compiler.tracing.rules.registry import Function, Kind, rule, with_heap
 from betapoint.compiler.tracing.rules.ufuncs import elementwise, scalar_rule
 from betapoint.compiler.tracing.symbols import (
@@ -29,17 +28,16 @@ from betapoint.compiler.tracing.symbols import (
     is_nan,
     node_of,
     number,
-    raises,
 )
 from betapoint.compiler.tracing.values import Call
 
 # NumPy's own code serves for these: it moves elements, or adds and multiplies them.
 _VIEWS = """reshape ravel transpose swapaxes moveaxis squeeze expand_dims flip fliplr flipud rot90
 diag diagonal broadcast_to broadcast_arrays atleast_1d atleast_2d atleast_3d split array_split
-hsplit vsplit meshgrid einsum matrix_transpose"""
+hsplit vsplit meshgrid matrix_transpose"""
 _COPIES = """copy roll tile repeat concatenate stack hstack vstack dstack column_stack block append
-insert delete diagflat triu tril pad resize trace diff trapezoid outer inner kron cross tensordot
-convolve polyval vander"""
+delete diagflat triu tril resize outer kron"""
+_SUMS = "einsum trace trapezoid inner cross tensordot convolve polyval vander"
 
 
 def _as_objects(value: Any, whole: bool) -> Any:
@@ -50,6 +48,8 @@ def _as_objects(value: Any, whole: bool) -> Any:
         return cast(value, arrays.kind_of(value))
     if not isinstance(value, np.ndarray | Masked):
         return value
+    if type(value) is np.ndarray:
+        return value  # NumPy makes objects of it where it meets symbols
     array = lift(value)
     if whole and arrays.kind_of(array) in WHOLE and not arrays.has_symbols(array):
         return arrays.as_numbers(array)
@@ -76,6 +76,34 @@ for _name in _COPIES.split():
     rule(getattr(np, _name))(partial(_by_numpy, getattr(np, _name)))
 
 
+def _summing(function: Function, *args: Any, **options: Any) -> Any:
+    if any(type(item) is Symbols and arrays.kind_of(item) is np.bool_ for item in args):
+        raise ValueError("it is given conditions: convert them with astype(float)")
+    return _by_numpy(function, *args, **options)
+
+
+for _name in _SUMS.split():
+    rule(getattr(np, _name), kind=Kind.VIEW)(partial(_summing, getattr(np, _name)))
+
+
+def _adding(function: Function, array: Any, *args: Any, **options: Any) -> Any:
+    """What is added takes the kind of the array."""
+    array = lift(array)
+    return _by_numpy(function, array, *args, dtype=arrays.kind_of(array), **options)
+
+
+rule(np.insert)(partial(_adding, np.insert))
+rule(np.pad)(partial(_adding, np.pad))
+
+
+@rule(np.diff)
+def _differences(a: Any, *args: Any, **options: Any) -> Any:
+    array = lift(a)
+    if arrays.kind_of(array) is np.bool_ and not (args or options):
+        return elementwise(operator.ne, array[..., 1:], array[..., :-1])
+    return _summing(np.diff, array, *args, **options)
+
+
 @rule("scipy.integrate:trapezoid")
 def _trapezoid(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Any:
     return _by_numpy(np.trapezoid, y, x, dx, axis)
@@ -91,10 +119,16 @@ def _running_trapezoid(y: Any, x: Any = None, dx: Any = 1.0, initial: Any = None
 
 @rule(np.array, kind=Kind.VIEW)
 def _array(
-    object: Any, dtype: Any = None, *, copy: Any = True, ndmin: int = 0, subok: Any = 0
+    object: Any,
+    dtype: Any = None,
+    *,
+    copy: Any = True,
+    order: Any = "K",
+    ndmin: int = 0,
+    subok: Any = 0,
 ) -> Any:
     found = lift(object, dtype and arrays.kind_named(dtype))
-    found = found.copy(order="K") if copy and found is object else found
+    found = np.array(found, copy=(copy and found is object) or None, order=order, subok=True)
     return found.reshape((1,) * (ndmin - found.ndim) + found.shape) if ndmin > found.ndim else found
 
 
@@ -111,7 +145,7 @@ def _contiguous(a: Any, dtype: Any = None) -> Any:
 rule(np.fromiter)(lambda items, dtype: _array(items, dtype))
 rule(np.take)(lambda a, indices: Call(operator.getitem, [lift(a).ravel(), indices]))
 for _kind in arrays.KINDS.values():
-    rule(_kind)(lambda value, kind=_kind: arrays.unwrapped(lift(value, kind).copy()))
+    rule(_kind, kind=Kind.VIEW)(lambda value, kind=_kind: arrays.unwrapped(lift(value, kind)))
 
 
 def _of_layout(function: Function, a: Any, *args: Any, **options: Any) -> Any:
@@ -138,7 +172,7 @@ def _ones_like(a: Any, dtype: Any = None, *, shape: Any = None) -> Any:
 def _full_like(a: Any, fill_value: Any, dtype: Any = None, *, shape: Any = None) -> Any:
     like = lift(a)
     size = like.shape if shape is None else shape
-    return Call(np.full, [size, fill_value, dtype or arrays.kind_of(like)])
+    return Call(np.full, [size, fill_value, dtype or by_type(operator.attrgetter("dtype"), like)])
 
 
 @rule(np.full)
@@ -199,6 +233,7 @@ def _first_of(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
 
 @rule(np.clip)
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    a = elementwise(lambda item: item, a)
     for ufunc, bound in (
         (np.maximum, a_min),
         (np.maximum, min),
@@ -241,7 +276,9 @@ def _angle(z: Any, deg: bool = False) -> Any:
 
 
 for _name in ("real", "imag"):
-    rule(getattr(np, _name))(lambda z, name=_name: elementwise(partial(part_of, name=name), z))
+    rule(getattr(np, _name), kind=Kind.VIEW)(
+        lambda z, name=_name: Call(getattr, [lift(z) if isinstance(z, list | tuple) else z, name])
+    )
 
 
 @rule(np.interp)
@@ -249,10 +286,9 @@ def _interpolate(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) 
     knots, values = (list(lift(table, np.float64)) for table in (xp, fp))
     if len(knots) != len(values):
         raise ValueError("its tables differ in length")
-    for before, after in pairwise(knots):
-        if not isinstance(after < before, Symbol) and after < before:
-            raise UntraceableError("the table of numpy.interp does not increase", "Sort it.")
-        raises(after < before, None)  # NumPy's answer there is an accident of its search
+    if not all(isinstance(item, Symbol) or np.isfinite(item) for item in (*knots, *values)):
+        raise ValueError("its table is not finite")
+    check_increasing(knots)
     tables = [[node_of(item) for item in table] for table in (knots, values)]
 
     def of(item: Any) -> Any:

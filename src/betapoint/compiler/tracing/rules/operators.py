@@ -15,7 +15,7 @@ from betapoint.compiler.tracing.arrays import Masked, Symbols
 from betapoint.compiler.tracing.complex_numbers import ComplexSymbol, condition_of
 from betapoint.compiler.tracing.errors import UntraceableError
 from betapoint.compiler.tracing.heap import Heap
-from betapoint.compiler.tracing.rules import prelude
+from betapoint.compiler.tracing.rules import prelude, ufuncs
 from betapoint.compiler.tracing.rules.attributes import special
 from betapoint.compiler.tracing.rules.registry import Function, with_heap
 from betapoint.compiler.tracing.symbols import (
@@ -87,6 +87,8 @@ def _is_numpys(a: Any, b: Any, name: str) -> bool:
 
 
 def _on_others(heap: Heap, name: str, function: Function, a: Any, b: Any) -> Any:
+    if a is not b:
+        heap.check_identity(a, b)
     texts = isinstance(a, str) or a is TEXT
     if name in ("add", "mod") and texts and not heap.is_plain([a, b]):
         return TEXT
@@ -113,6 +115,12 @@ def _in_place(name: str, plainly: Function) -> Function:
             return Call(own, [a, b])
         if type(a) in (np.ndarray, Symbols):
             return Call(prelude.stored, [a, _UFUNCS[name], [a, b], {}])
+        if type(a) is Masked:
+            new = ufuncs.elementwise(ufuncs.scalar_rule(_UFUNCS[name]), a, heap.view(b)).values
+            if arrays.kind_of(new) is not arrays.kind_of(a.values):
+                raise TypeError
+            heap.writable(a.values)[...] = new
+            return a
         if not hasattr(type(a), f"__i{name}__"):
             return plainly(heap, a, b)
         if type(b) is Generator:
@@ -179,7 +187,8 @@ def _identity(heap: Heap, a: Any, b: Any) -> Any:
                 raise UntraceableError("it compares numbers with `is`", "Use ==.")
             if first.types == _BOOL:
                 return operator.eq(first, second)
-    if a is not b and heap.entangled(a) and heap.entangled(b):
+    tuples = isinstance(a, tuple) and type(a) is type(b) and len(a) == len(b)
+    if a is not b and (tuples or (heap.entangled(a) and heap.entangled(b))):
         raise UntraceableError("it uses `is` on an object that a branch chose")
     return heap.view(a) is heap.view(b)
 
@@ -194,6 +203,7 @@ def _contains(heap: Heap, items: Any, wanted: Any) -> Any:
     if own := special(items, "__contains__", heap):
         return Call(own, [items, wanted])
     items = heap.view(items)
+    heap.check_identity(wanted)
     if isinstance(items, dict | set | frozenset) and not isinstance(wanted, Varying):
         return native.run(heap, operator.contains, items, wanted)
     if heap.is_plain([items, wanted]):

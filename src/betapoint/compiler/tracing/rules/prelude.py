@@ -7,6 +7,7 @@ written in C could not be followed in doing.
 from __future__ import annotations
 
 import operator
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from types import GeneratorType
 from typing import Any
@@ -24,6 +25,24 @@ def each(items: Iterable[Any]) -> Iterator[Any]:
 
 def through(start: Function, items: Any, then: Function) -> Any:
     return then(start(items))
+
+
+def entries(table: dict[Any, Any], part: int | slice) -> Iterator[Any]:
+    keys = list(table)
+    for key in keys:
+        yield (key, table[key])[part]
+        if len(table) != len(keys):
+            raise RuntimeError("dictionary changed size during iteration")
+
+
+def sliced(items: Iterable[Any], *ends: int | None) -> Iterator[Any]:
+    source, wanted = iter(items), range(sys.maxsize)[slice(*ends)]
+    for k in range(wanted.stop):
+        item = next(source, _MISSING)
+        if item is _MISSING:
+            return
+        if k in wanted:
+            yield item
 
 
 def listed(items: Iterable[Any]) -> list[Any]:
@@ -72,9 +91,11 @@ def zipped(*groups: Iterable[Any], strict: bool = False) -> Iterator[tuple[Any, 
         yield row
 
 
-def zipped_sequences(groups: Sequence[Any]) -> Iterator[tuple[Any, ...]]:
-    for k in range(min(len(group) for group in groups)):
-        yield tuple([group[k] for group in groups])
+def zipped_sequences(groups: Sequence[Any], row: Function) -> Iterator[tuple[Any, ...]]:
+    k = 0
+    while items := row(groups, k):
+        yield items
+        k += 1
 
 
 def backwards(items: Any) -> Iterator[Any]:
@@ -202,13 +223,27 @@ def position(items: Sequence[Any], wanted: Any) -> int:
     raise ValueError("it is not in the list")
 
 
+def removed(items: list[Any], wanted: Any) -> None:
+    del items[position(items, wanted)]
+
+
 def occurrences(items: Iterable[Any], wanted: Any) -> int:
     return sum(bool(item == wanted) for item in items)
 
 
 def bisected(passes: Function, items: Sequence[Any], value: Any) -> int:
     """In a sorted list, the place of a value is the number of items that it passes."""
-    return sum(bool(passes(value, item)) for item in items)
+    if any(items[k] < items[k - 1] for k in range(1, len(items))):
+        raise ValueError("the list is not sorted")
+    return sum(passes(value, item) for item in items)
+
+
+def after(value: Any, item: Any) -> bool:
+    return bool(item < value)
+
+
+def not_before(value: Any, item: Any) -> bool:
+    return not value < item
 
 
 def truth_of(method: Function, item: Any) -> bool:
@@ -263,7 +298,7 @@ def copied_where(target: Any, value: Any, mask: Any) -> None:
 def scattered(function: Function, target: Any, index: Any, values: Any) -> None:
     """`function.at(target, index, values)`."""
     places = np.arange(target.size).reshape(target.shape)[index]
-    values = np.broadcast_to(values, np.shape(places)).ravel()
+    values = np.broadcast_to(values, np.shape(places)).flatten()
     for k, place in enumerate(np.ravel(places)):
         at = np.unravel_index(place, target.shape)
         target[at] = function(target[at], values[k])
@@ -275,9 +310,37 @@ def gathered(array: Any, indexes: Any) -> Any:
 
 
 def placed(array: Any, indexes: Any, values: Any) -> None:
-    values = np.broadcast_to(values, indexes.shape + array.shape[1:])
+    values = np.broadcast_to(values, indexes.shape + array.shape[1:]).copy()
+    indexes = indexes.copy()
     for k in np.ndindex(indexes.shape):
         array[indexes[k]] = values[k]
+
+
+class Flat:
+    """An array's `flat`."""
+
+    def __init__(self, line: Any) -> None:
+        self.line = line
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.line[index].copy()
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        self.line[index] = value
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.line)
+
+
+class Frozen:
+    """One of SciPy's distributions, with parameters that depend on the inputs."""
+
+    def __init__(self, family: Any, /, *args: Any, **kwargs: Any) -> None:
+        self._given = family, args, kwargs
+
+    def __getattr__(self, name: str) -> Function:
+        family, args, kwargs = self._given
+        return lambda *first: getattr(family, name)(*first, *args, **kwargs)
 
 
 def defaulted(table: Any, key: Any) -> Any:

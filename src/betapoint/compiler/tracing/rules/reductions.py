@@ -6,6 +6,7 @@ import math
 import operator
 from collections.abc import Iterator, Sequence
 from functools import partial, reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def _folding(ufunc: np.ufunc, neutral: Any, least: type = np.bool_) -> Function:
     function, strict = scalar_rule(ufunc), ufunc.identity is None
 
     def apply(
-        a: Any, axis: Any = None, *, dtype: Any = None, keepdims: bool = False, **more: Any
+        a: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False, **more: Any
     ) -> Any:
         start = [lift(more.pop("initial"))[()]] if "initial" in more else []
         if more:
@@ -95,6 +96,8 @@ def _mean_of(items: Sequence[Any]) -> Any:
 
 @rule(np.mean)
 def _mean(a: Any, axis: Any = None, *, dtype: Any = None, keepdims: bool = False) -> Any:
+    if dtype is not None and arrays.kind_named(dtype) is not np.float64:
+        raise ValueError("its dtype is not float")
     if isinstance(a, Masked):
         return total(a) / total(a.mask)
     return along(_mean_of, _given(a, dtype, np.float64), axis, keepdims)
@@ -198,10 +201,19 @@ rule(np.percentile)(lambda a, q, *args, **more: _quantile(a, np.divide(q, 100), 
 rule(np.median)(lambda a, *args, **more: _quantile(a, 0.5, *args, **more))
 
 
+def check_increasing(knots: Sequence[Any]) -> None:
+    """Where a table decreases, NumPy's answer is an accident of its search."""
+    for before, after in pairwise(knots):
+        if (falls := after < before) is np.True_:
+            raise ValueError("its table is not sorted")
+        raises(falls, None)
+
+
 @rule(np.searchsorted)
 def _search(a: Any, v: Any, side: str = "left") -> Any:
     passes = {"left": operator.le, "right": operator.lt}[side]
     knots = list(lift(a))
+    check_increasing(knots)
 
     def place(value: Any) -> Any:
         return reduce(operator.add, [cast(~passes(value, knot), np.int64) for knot in knots])
@@ -211,6 +223,4 @@ def _search(a: Any, v: Any, side: str = "left") -> Any:
 
 @rule(np.digitize)
 def _bin(x: Any, bins: Any, right: bool = False) -> Any:
-    if (np.diff(np.asarray(bins, dtype=float)) < 0).any():
-        raise ValueError("its bins decrease")
     return _search(bins, x, "left" if right else "right")

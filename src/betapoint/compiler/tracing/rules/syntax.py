@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import builtins
 import contextlib
+import gc
+import sys
 import warnings
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
 from types import CellType, CodeType, FunctionType
 from typing import Any
 
@@ -24,6 +27,11 @@ from betapoint.compiler.tracing.values import NULL, TEXT, Call, Cursor, Generato
 
 # The flags of what goes into a function, in its order on the stack. The unnamed are annotations.
 _PARTS = _DEFAULTS, _KEYWORD_DEFAULTS, _, _, _CLOSURE = 1, 2, 4, 16, 8
+_DICT_VIEWS: dict[type, int | slice] = {
+    type({}.keys()): 0,
+    type({}.values()): 1,
+    type({}.items()): slice(2),
+}
 _QUIET = contextlib.nullcontext()
 
 
@@ -39,11 +47,13 @@ def new_list(heap: Heap, *items: Any) -> Any:
 
 @with_heap()
 def new_set(heap: Heap, *items: Any) -> Any:
+    heap.check_identity(*items)
     return heap.adopt(set(items))
 
 
 @with_heap()
 def new_dict(heap: Heap, *items: Any) -> Any:
+    heap.check_identity(*items[::2])
     return heap.adopt(dict(zip(items[::2], items[1::2], strict=True)))
 
 
@@ -88,6 +98,8 @@ def write_cell(heap: Heap, value: Any, cell: CellType) -> None:
 
 @with_heap()
 def imported(heap: Heap, level: int, wanted: Any, names: dict[str, Any], module: str) -> Any:
+    if heap.waiting and not level and module not in sys.modules:
+        raise UntraceableError(f"it imports {module} for some inputs only", "Import it at the top.")
     return native.run(heap, builtins.__import__, module, names, None, wanted, level)
 
 
@@ -99,6 +111,10 @@ def iterate(heap: Heap, items: Any) -> Any:
         return Cursor(items, 0, 0)
     if own := attributes.special(items, "__iter__", heap):
         return Call(prelude.through, [own, items, iterate])
+    if type(items) is dict or type(items) in _DICT_VIEWS:
+        table = items if type(items) is dict else gc.get_referents(items)[0]
+        part = _DICT_VIEWS.get(type(items), 0)
+        return Call(prelude.through, [partial(prelude.entries, part=part), table, iterate])
     seen = heap.view(items)
     if isinstance(seen, Varying) or (isinstance(seen, np.ndarray) and not seen.ndim):
         raise RaisedError(TypeError("a number is not iterable"))
