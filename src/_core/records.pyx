@@ -10,13 +10,14 @@ cnp.import_array()
 
 cdef extern from "Python.h":
     object PyType_GenericAlloc(type kind, Py_ssize_t items)
-    int PyObject_GenericSetDict(object instance, object values, void* context) except -1
+    int PyObject_GenericSetAttr(object instance, object name, object value) except -1
 
 
 def record(type kind not None, dict values not None):
     """An instance of a plain class, with `values` itself as its attributes."""
     instance = PyType_GenericAlloc(kind, 0)
-    PyObject_GenericSetDict(instance, values, NULL)
+    # Not PyObject_GenericSetDict: after it, Python 3.13.0 still reads the empty inline values.
+    PyObject_GenericSetAttr(instance, "__dict__", values)
     return instance
 
 
