@@ -234,6 +234,41 @@ def test_linear_algebra(function):
     assert_faithful(function, x=x, rtol=1e-8)
 
 
+def lopsided(x):
+    """Its two triangles differ. Each makes a matrix that is definite at only some points."""
+    return np.diag(x + 2.5) + np.diag(x[:3] / 2, 1) + np.diag([0.3, -0.2], -2) + np.eye(4, k=3) / 5
+
+
+@pytest.mark.parametrize("lower", [False, True])
+@pytest.mark.parametrize(
+    "solver",
+    [
+        lambda a, b, lower: scipy.linalg.solve(a, b, lower, assume_a="sym"),
+        lambda a, b, lower: scipy.linalg.solve(a, b, lower=lower, assume_a="pos"),
+        lambda a, b, lower: scipy.linalg.cho_solve(scipy.linalg.cho_factor(a, lower), b),
+        lambda a, b, lower: scipy.linalg.cho_solve((np.eye(4) + 0.1, lower), np.c_[b, a]),
+        lambda a, b, lower: scipy.linalg.cholesky(a, lower=lower) @ b,
+        lambda a, b, lower: np.linalg.cholesky(a, upper=not lower),
+        lambda a, b, lower: scipy.linalg.solve_triangular(a, b, lower=lower),
+        lambda a, b, lower: scipy.linalg.solve_triangular(a, [1, 2, 3, 4], "T", lower, True),
+        lambda a, b, lower: scipy.linalg.solve_banded((1, 2) if lower else (3, 0), a + 1, b),
+        lambda a, b, lower: scipy.linalg.solveh_banded(
+            np.array([np.diag(a), b / 3, a[0] / 9][:: 1 if lower else -1]), b, lower=lower
+        ),
+    ],
+)
+def test_solvers_for_special_matrices_read_the_same_entries_and_fail_alike(solver, lower):
+    x = np.c_[points(7)[:, :300], np.full(7, -2.5)]
+    assert_faithful(lambda a, x: solver(lopsided(x), x * a, lower).ravel(), x=x, rtol=1e-8)
+
+
+def test_lu_factor_is_called_and_names_the_way_out():
+    def model(x):
+        return scipy.linalg.lu_solve(scipy.linalg.lu_factor(lopsided(x)), x)[0]
+
+    assert "Use numpy.linalg.solve" in str(assert_faithful(model, "scalar"))
+
+
 SPLINE = interpolate.CubicSpline([-3, -1, 0, 2], [1, 0, 2, 1])
 TABLE = interpolate.interp1d([-1, 0, 2], [1, 0, 2])
 

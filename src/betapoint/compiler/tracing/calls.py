@@ -48,6 +48,7 @@ from betapoint.compiler.tracing.rules import (  # noqa: F401 (importing them fil
     operators,
     prelude,
     reductions,
+    scipy_linalg,
     ufuncs,
 )
 from betapoint.compiler.tracing.rules.registry import RULES, Kind

@@ -7,7 +7,7 @@ import operator
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
-from functools import cached_property, partial, reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -33,13 +33,13 @@ from betapoint.compiler.tracing.symbols import (
 )
 
 
-def _taint(items: Iterable[Any]) -> Any:
+def taint_of(items: Iterable[Any]) -> Any:
     """What they give when they meet zeros: 0, unless one is NaN or infinite."""
     varying = (part for item in items if isinstance(item, Varying) for part in parts(item))
     return reduce(operator.add, [0 * part for part in varying if not is_tame(part)], 0)
 
 
-class _Line:
+class Line:
     """A row or a column: its elements that are not plainly zero."""
 
     def __init__(self, items: np.ndarray) -> None:
@@ -47,13 +47,13 @@ class _Line:
 
     @cached_property
     def taint(self) -> Any:
-        return _taint(self.items.values())
+        return taint_of(self.items.values())
 
 
 def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     out = np.empty((len(a), b.shape[1]), object)
-    columns = [_Line(column) for column in b.T]
-    for i, row in enumerate(map(_Line, a)):
+    columns = [Line(column) for column in b.T]
+    for i, row in enumerate(map(Line, a)):
         for j, column in enumerate(columns):
             shorter = min(row.items, column.items, key=len)
             both = [k for k in shorter if k in row.items and k in column.items]
@@ -119,23 +119,13 @@ def _simpson(*args: Any, **options: Any) -> Any:
     return _linear(simpson)(*args, **options)
 
 
-@rule("scipy.linalg:block_diag")
-def _blocks(*blocks: Any) -> Any:
-    given = [np.atleast_2d(lift(block)) for block in blocks]
-    rows = [
-        [a if i == j else np.zeros((len(a), b.shape[1])) for j, b in enumerate(given)]
-        for i, a in enumerate(given)
-    ]
-    return arrays.settled(np.block(rows))
-
-
 def _squared(value: Any) -> Any:
     real, imag = parts(value)
     return real * real + imag * imag
 
 
 @rule(np.linalg.norm)
-def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
     if isinstance(x, arrays.Masked) and ord in (None, 2) and axis is None:
         return operation("sqrt", reductions.total(elementwise(_squared, x)))
     array = lift(x)
@@ -208,7 +198,7 @@ def _real_solve(matrix: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, Any]
     if entries:
         typical[tuple(np.transpose(list(entries)))] = active.typical(list(entries.values()))
     try:
-        solution, determinant = linear.solve(active.graph, entries, columns, typical)
+        solution, det = linear.solve(active.graph, entries, columns, typical)
     except linear.TooLargeError:
         raise UntraceableError(
             f"its linear system of {size} unknowns takes too many operations",
@@ -220,16 +210,16 @@ def _real_solve(matrix: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, Any]
             active.assumed.update(zip(nodes, usual.tolist(), strict=True))
     taint = reduce(operator.add, taints.values(), 0)
     apart = not _is_connected(entries, size)  # then a NaN would not spread as it does in NumPy
-    taint += _taint(matrix.flat) if apart else 0
+    taint += taint_of(matrix.flat) if apart else 0
     out = np.empty(right.shape, object)
     for j, nodes in enumerate(solution):
-        own = taint + _taint(right[:, j]) if apart else taint
+        own = taint + taint_of(right[:, j]) if apart else taint
         out[:, j] = np.fromiter((number(node, FLOAT64) + own for node in nodes), object, size)
     if solution:
         singular = np.linalg.LinAlgError("Singular matrix")
-        failed = is_nan(number(solution[0][0], FLOAT64)) & (number(determinant, FLOAT64) == 0)
+        failed = is_nan(number(solution[0][0], FLOAT64)) & (number(det, FLOAT64) == 0)
         raises(failed, singular, *out.flat, as_nan=True)
-    return out, number(determinant, FLOAT64) + taint
+    return out, number(det, FLOAT64) + taint
 
 
 def _split(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -246,7 +236,7 @@ def _solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     return arrays.each(joined, *np.split(both, 2))
 
 
-def _square(a: Any) -> np.ndarray:
+def square(a: Any) -> np.ndarray:
     array = lift(a)
     if array.ndim < 2 or array.shape[-1] != array.shape[-2] or not array.size:
         raise ValueError("its matrix is not square")
@@ -254,8 +244,8 @@ def _square(a: Any) -> np.ndarray:
 
 
 @rule(np.linalg.solve)
-def _solve(a: Any, b: Any) -> Any:
-    matrices, given = _square(a), lift(b)
+def solve(a: Any, b: Any) -> Any:
+    matrices, given = square(a), lift(b)
     right = given[:, None] if given.ndim == 1 else given
     if right.shape[-2] != matrices.shape[-1]:
         raise ValueError(f"the shapes {matrices.shape} and {given.shape} do not fit")
@@ -270,8 +260,8 @@ def _solve(a: Any, b: Any) -> Any:
 
 
 @rule(np.linalg.inv)
-def _inverse(a: Any) -> Any:
-    return _solve(a, np.eye(_square(a).shape[-1]))
+def inverse(a: Any) -> Any:
+    return solve(a, np.eye(square(a).shape[-1]))
 
 
 def _by_elimination(rows: list[list[Any]]) -> Any:
@@ -293,8 +283,8 @@ def _by_elimination(rows: list[list[Any]]) -> Any:
 
 
 @rule(np.linalg.det)
-def _determinant(a: Any) -> Any:
-    matrices = _square(a)
+def determinant(a: Any) -> Any:
+    matrices = square(a)
     size = matrices.shape[-1]
 
     def of(items: Sequence[Any]) -> Any:
@@ -317,17 +307,3 @@ def _expanded(rows: list[list[Any]]) -> Any:
     minors = ([row[:j] + row[j + 1 :] for row in rows[1:]] for j in range(len(rows)))
     terms = [(-1) ** j * rows[0][j] * _expanded(minor) for j, minor in enumerate(minors)]
     return reduce(operator.add, terms)
-
-
-def _as_scipy(
-    apply: Function, *args: Any, check_finite: bool = True, assume_a: Any = None, **options: Any
-) -> Any:
-    if assume_a not in (None, "gen", "general"):
-        raise UntraceableError(f"it solves with assume_a={assume_a!r}", "Use numpy.linalg.solve.")
-    for array in args[: 2 if apply is _solve else 1] if check_finite else ():
-        raises(is_nan(_taint(lift(array).flat)), ValueError("an array is not finite"))
-    return apply(*args, **options)
-
-
-for _name, _apply in {"solve": _solve, "inv": _inverse, "det": _determinant, "norm": _norm}.items():
-    rule(f"scipy.linalg:{_name}")(partial(_as_scipy, _apply))
