@@ -52,8 +52,8 @@ def _slope(moved: Callable[[float], Array], step: float, centre: Array) -> Array
     return (at_a - at_b) / (a - b)
 
 
-def stepped(instance: Instance, index: int, step: float) -> Instance:
-    """The variables with one design variable or constant changed."""
+def stepped(instance: Instance, index: int | Array, step: float | Array) -> Instance:
+    """The variables with a design variable or constant changed, or several."""
     parameters = instance.parameters.copy()
     parameters[index] += step
     return instance.space.at(parameters, instance)
@@ -66,10 +66,20 @@ def by_parameter(
 
     It takes two steps the way that `scale` points, or the other way if a distribution refuses.
     """
-    centre = where(instance)
-    for step in (_STEP * scale, -_STEP * scale):
+    return _along(instance, index, scale, where, where(instance)) / scale
+
+
+def _along(
+    instance: Instance,
+    index: int | Array,
+    scale: float | Array,
+    where: Callable[[Instance], Array],
+    centre: Array,
+) -> Array:
+    """The derivative of `where` as these parameters move together, each by its scale."""
+    for step in (_STEP, -_STEP):
         with suppress(ProblemError), np.errstate(invalid="ignore"):
-            near, far = (where(stepped(instance, index, k * step)) - centre for k in (1, 2))
+            near, far = (where(stepped(instance, index, k * step * scale)) - centre for k in (1, 2))
             return (4 * near - far) / (2 * step)
     return np.full_like(centre, np.nan)
 
@@ -77,13 +87,40 @@ def by_parameter(
 def point_slopes(
     instance: Instance, where: Callable[[Instance], Array], free: Array, scale: Array
 ) -> Array:
-    """The derivatives of `where`, with a last axis for the parameters `free`."""
-    motion = np.zeros((*where(instance).shape, len(free)))
-    followers = list(instance.space.followers.values())
-    for column, (index, size) in enumerate(zip(free, scale, strict=True)):
-        if followers[index]:
-            motion[..., column] = by_parameter(instance, index, size, where)
+    """The derivatives of points, whose last axis is the variables, by the parameters `free`.
+
+    Parameters that move different variables share their steps, so an array costs as one number.
+    """
+    centre = where(instance)
+    motion = np.zeros((*centre.shape, len(free)))
+    pending = _apart(instance, free)
+    while pending:
+        moves = pending.pop()
+        columns = list(moves)
+        slopes = _along(instance, free[columns], scale[columns], where, centre)
+        if len(moves) > 1 and np.isnan(slopes).all():  # their distributions may refuse both ways
+            pending += [{column: moved} for column, moved in moves.items()]
+            continue
+        for column, moved in moves.items():
+            motion[..., moved, column] = slopes[..., moved] / scale[column]
     return motion
+
+
+def _apart(instance: Instance, free: Array) -> list[dict[int, list[int]]]:
+    """The variables that each of `free` moves, by its place, in sets that do not overlap."""
+    space, followers = instance.space, list(instance.space.followers.values())
+    sets: list[tuple[set[int], dict[int, list[int]]]] = []
+    for column, index in enumerate(free.tolist()):
+        own = followers[index]
+        moved = own.union(*(g.members for g in space.groups if not own.isdisjoint(g.members)))
+        if not moved:
+            continue
+        home = next((one for one in sets if one[0].isdisjoint(moved)), None)
+        if home is None:
+            sets.append(home := (set(), {}))
+        home[0].update(moved)
+        home[1][column] = sorted(moved)
+    return [moves for _, moves in sets]
 
 
 def response_slopes(

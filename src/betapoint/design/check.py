@@ -119,13 +119,14 @@ class Check:
         with inner.limited(inner.remaining // 2 + 1 if listed else inner.remaining):
             result = investigate(inner, rtol, seed)
         limits = dict(result.limits)
-        listed = [one for one in listed if _open_question(limits[one.name], wanted[one.name], rtol)]
+        needed = {one: _needed(limits[one.name], wanted[one.name], rtol) for one in listed}
+        listed = [one for one in listed if needed[one]]
         for left, limit in zip(range(len(listed), 0, -1), listed, strict=True):
             if inner.remaining < left:
                 continue
             alone = self._open(problem._only(limit), inner.instance, inner.remaining // left)
             with suppress(ConvergenceError), alone:
-                found = investigate(alone, rtol, seed).limits[limit.name]
+                found = investigate(alone, needed[limit], seed).limits[limit.name]
                 limits[limit.name] = min(found, limits[limit.name], key=_width)
             inner.meter.spend(alone.meter.evaluations)
             inner.meter.invalid += alone.meter.invalid
@@ -166,7 +167,9 @@ class Check:
 def _counted(inner: Run, wanted: Goals, rtol: float, seed: int) -> Result | None:
     """Plain sampling, where it is quick: it needs no design points, and serves every limit."""
     model, rarest = inner.problem._model, min(wanted.values(), default=0)
-    easy = _EASY_WORK / model.work if model.compiled else 1e6
+    # It saves an analysis for each limit that binds: at most one for each design variable.
+    binding = max(min(len(wanted), len(inner.problem.design)), 1)
+    easy = _EASY_WORK * binding / model.work if model.compiled else 1e6
     if rarest * min(easy, inner.remaining) * rtol**2 < 4:
         return None
     sampler = Sampler(inner, inner.instance, "random", seed, 9)
@@ -183,7 +186,11 @@ def _width(limit: LimitResult) -> float:
     return high - low
 
 
-def _open_question(limit: LimitResult, goal: float, rtol: float) -> bool:
+def _needed(limit: LimitResult, goal: float, rtol: float) -> float:
+    """The rtol of the analysis that this limit still needs, or 0 for none."""
     if limit.pf is None or limit.pf_interval is None:
-        return True
-    return limit.pf_interval[1] > goal / 2 and _width(limit) > 2.5 * rtol * limit.pf
+        return rtol
+    high = limit.pf_interval[1]
+    if high < goal * (1 - 2 * RTOL):  # more digits would decide nothing
+        rtol = max(rtol, RTOL)
+    return rtol if high > goal / 2 and _width(limit) > 2.5 * rtol * limit.pf else 0

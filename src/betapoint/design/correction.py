@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic
 
@@ -18,6 +18,7 @@ from betapoint.results import LimitResult, Result
 
 _ROUNDS = 12
 _FINE = 0.01  # the checks' rtol for a compiled model
+_MOST_ARM = 0.25  # a wider interval than this, on the log scale, moves the aim no further
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,15 @@ def checked(
     rtol = _FINE if run.problem._model.compiled else RTOL
     dials = {k: _Dial(goals[name]) for k, name in enumerate(names) if name in goals}
     draws, result, status = 1, None, "not_converged"
+    if rtol < RTOL:  # a first check, at a 25th of the cost, takes out the method's gross error
+        with run.aside(), run.limited(run.remaining // 10):
+            rough = check.estimate(outcome.trial.instance, goals, RTOL, (check.seed + 1) % 2**64)
+        if rough:
+            run.meter.spend(rough.evaluations)
+            found = chances(rough)
+            clear = {k: dial for k, dial in dials.items() if dial.far_from(found[names[k]])}
+            if (shifts := _turned(clear, shifts, outcome, names, found, rtol)).any():
+                outcome = solve(shifts, outcome)
     for left in range(_ROUNDS, 0, -1):
         trial = outcome.trial
         if result is None:
@@ -64,12 +74,7 @@ def checked(
             status = "max_evaluations"
             break
         run.meter.spend(result.evaluations)
-        found, moved, result = chances(result), shifts.copy(), None
-        for k, dial in dials.items():
-            if trial.spreads[k] > 0:
-                surplus = float(trial.margins[k] / trial.spreads[k])
-                binds = names[k] in outcome.binding
-                moved[k] = dial.turned(shifts[k], surplus, found[names[k]], binds)
+        moved, result = _turned(dials, shifts, outcome, names, chances(result)), None
         if left > 1 and (moved != shifts).any():
             shifts, outcome = moved, solve(moved, outcome)
             continue
@@ -91,6 +96,23 @@ def checked(
     return Checked(outcome, result, status, shifts)
 
 
+def _turned(
+    dials: Mapping[int, _Dial],
+    shifts: Array,
+    outcome: Outcome[A],
+    names: Sequence[str],
+    found: Mapping[str, LimitResult | Result],
+    most_arm: float = _MOST_ARM,
+) -> Array:
+    trial, moved = outcome.trial, shifts.copy()
+    for k, dial in dials.items():
+        if trial.spreads[k] > 0:
+            surplus = float(trial.margins[k] / trial.spreads[k])
+            binds = names[k] in outcome.binding
+            moved[k] = dial.turned(shifts[k], surplus, found[names[k]], binds, most_arm)
+    return moved
+
+
 class _Dial:
     """One margin's true reliability index against the method's own, solved by secants."""
 
@@ -98,8 +120,13 @@ class _Dial:
         self.goal = goal
         self._last: tuple[float, float] | None = None
 
+    def far_from(self, found: LimitResult | Result) -> bool:
+        """Whether the goal is so far outside the interval that a secant from it will be sound."""
+        low, high = found.pf_interval or (0, 1)
+        return not 2 * low - high <= self.goal <= 2 * high - low
+
     def turned(
-        self, shift: float, surplus: float, found: LimitResult | Result, binds: bool
+        self, shift: float, surplus: float, found: LimitResult | Result, binds: bool, most_arm: float
     ) -> float:
         """The next shift, which is the same one if that will do."""
         if found.pf is None or found.pf_interval is None:
@@ -109,8 +136,8 @@ class _Dial:
             return shift
         pf = found.pf or high
         # The interval's arm on the log scale, as it would be at the goal if this is below it.
-        arm = min(max(math.log(high / pf), 1e-3) * min(pf / self.goal, 1) ** 0.5, 0.25) if pf else 0
-        aim = _beta(self.goal * math.exp(-2 * arm))
+        arm = max(math.log(high / pf), 1e-3) * min(pf / self.goal, 1) ** 0.5 if pf else 0
+        aim = _beta(self.goal * math.exp(-2 * min(arm, most_arm)))
         own, true = shift + surplus, _beta(pf)
         if abs(aim - true) <= (aim - _beta(self.goal)) / 4:
             return shift

@@ -19,7 +19,7 @@ from betapoint.design.domain import Domain
 from betapoint.design.formulation import A, Formulation, Trial
 from betapoint.design.result import Step, search_failure
 from betapoint.design.trials import Trials
-from betapoint.errors import BudgetSpentError, ConvergenceError
+from betapoint.errors import BudgetSpentError, ConvergenceError, listing
 
 # Combinations that are all tried: when each takes a search or one analysis, if cheap or costly.
 _MOST_COMBINATIONS = {"search": (256, 16), "analysis": (20_000, 256)}
@@ -68,7 +68,7 @@ class Driver(Generic[A]):
         if best.status == "stalled":
             raise self._failure(
                 "the search stalled short of an optimum. Give each design variable bounds and a "
-                "nearer start, and give a noisy BlackBox its precision.",
+                f"nearer start, and give a noisy BlackBox its precision.{self._kinks()}",
                 "stalled",
                 best.trial,
             )
@@ -76,10 +76,21 @@ class Driver(Generic[A]):
             self._run.warn(
                 "The search ended where the slopes do not confirm an optimum: at a kink, in "
                 "noise, or at the edge of where the model is valid. A better design may exist; "
-                "try another start."
+                f"try another start.{self._kinks()}"
             )
         self._trials.move_to(best.trial)
         return best
+
+    def _kinks(self) -> str:
+        """Advice to end a message with, if a limit is on a response that is not smooth."""
+        problem = self._run.problem
+        rough = [name for name in problem.limits if name in problem._model.rough]
+        if not rough:
+            return ""
+        return (
+            f" There are kinks in {listing(rough)}. In place of a limit on a max, min or abs, put "
+            "limits on its parts, such as both sides of a whole array."
+        )
 
     def _failure(self, sentence: str, status: str, trial: Trial[A] | None) -> ConvergenceError:
         earlier = self._history[-1] if self._history else None
