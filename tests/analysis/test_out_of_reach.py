@@ -81,3 +81,25 @@ def test_a_truss_with_normal_areas():
     limits = bp.form(problem, starts=1).limits
     assert limits["stress[2].upper"].beta == pytest.approx(beta, rel=1e-6)
     assert limits["stress[2].lower"].pf < 1e-50
+
+
+def footing(model=structures.footing):
+    return bp.Problem(
+        variables=structures.FOOTING, responses={"g": model}, limits={"g": bp.Limits(lower=0)}
+    )
+
+
+def test_an_overflow_where_a_search_overshot_is_no_warning():
+    result = bp.form(footing())
+    assert (result.invalid, result.warnings) == (0, ())
+
+
+def test_a_hole_near_the_centre_is_one():
+    def partial(phi, c, gamma, load):
+        if phi > 36:
+            raise ValueError("beyond the table")
+        return structures.footing(phi, c, gamma, load)
+
+    result = bp.form(footing(partial))
+    assert result.invalid
+    assert "beyond the table" in result.warnings[0]

@@ -10,6 +10,7 @@ import numpy as np
 
 from betapoint import checks
 from betapoint._core.margin import Margin
+from betapoint._core.points import Points
 from betapoint._core.records import named, record
 from betapoint._core.search import Search
 from betapoint._types import Array
@@ -26,6 +27,7 @@ from betapoint.runner.run import Run
 # A limit is negligible beside one whose probability is a million times its own.
 _NEGLIGIBLE = 2 * math.log(1e6)
 _LEAST_HORIZON = 8.0  # pf = 6e-16: any nearer design point is sought in full, for its own sake
+_SCATTERED = 256  # points: enough to meet a region that catches one in forty
 
 
 class Plan(NamedTuple):
@@ -118,6 +120,8 @@ def locate(
     locator = Locator(margin, run.problem._model, plan.search, horizon)
     points = locator.locate(plan.starts, plan.start)
     if locator.settled:
+        if run.meter.invalid > invalid:
+            _forget_strays(run, margin, points[0].beta, invalid)
         return Located(limit, margin, points, locator.searches)
     last = points[0] if points else locator.last
     # If no search got beyond the limit, might the last one have?
@@ -125,8 +129,21 @@ def locate(
     failed = points or math.isfinite(margin.reach) or (hindered and last and abs(last.beta) < 6)
     found = Located(limit, margin, points, locator.searches, "not_converged" * bool(failed), last)
     if (failed or locator.cut_short) and (cleared := _cleared(found, horizon)):
+        if run.meter.invalid > invalid:
+            _forget_strays(run, margin, horizon, invalid)
         return cleared
     return locate(run, margin, limit, plan) if locator.cut_short else found
+
+
+def _forget_strays(run: Run, margin: Margin, beta: float, before: int) -> None:
+    """Searches overshoot to absurd values, where a model overflows or its matrix is singular.
+    Those points do not count as invalid, unless a scatter round the centre meets some too."""
+    if run.problem._model.costly or run.remaining < 2 * _SCATTERED:
+        return
+    # A plane at the design point's distance would catch one in forty.
+    spread = min(max(abs(beta), 2), _LEAST_HORIZON) / 2
+    if np.isfinite(margin.values(spread * Points(margin.size, 0, 5).take(0, _SCATTERED))).all():
+        run.meter.invalid = before
 
 
 def _cleared(found: Located, radius: float) -> Located | None:
