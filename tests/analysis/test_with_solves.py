@@ -5,7 +5,8 @@ gives the same model without a solve. The nominal p is 4, and the tests reach p 
 """
 
 import numpy as np
-from pytest import approx
+from cases import structures
+from pytest import approx, raises
 
 import betapoint as bp
 from betapoint.compiler.graph import Graph
@@ -55,3 +56,18 @@ def test_a_response_of_states():
     for method in (bp.sorm, lambda problem: bp.monte_carlo(problem, samples=2000)):
         found, expected = map(method, problems)
         assert 0 < found.pf == approx(expected.pf, rel=1e-6)
+
+
+def test_a_grid_that_would_take_days_is_refused():
+    problem = bp.Problem(variables=structures.FRAME, responses={"y": structures.frame_drift})
+    with raises(bp.ProblemError, match=r"3\^22"):
+        bp.full_factorial(problem, deadline=2)
+
+
+def test_the_worst_sag_is_not_said_to_be_infinite():
+    """It grows with each load, and falls with each stiffness."""
+    problem = bp.Problem(variables=structures.TRUSS, responses={"y": structures.truss_sag})
+    result = bp.worst_case(problem)
+    worst = structures.truss_sag(1.47e11, 1.47e11, 1.4e-3, 0.7e-3, np.full(6, 7.25e4))
+    assert result.ranges["y"].greatest == approx(worst)
+    assert "linear solve" in result.warnings[0]

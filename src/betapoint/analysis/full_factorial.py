@@ -30,6 +30,7 @@ from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 
 _CHUNK_WORK = 2**26  # additions: a few milliseconds
+_HOUR_WORK = 1e13  # additions: about the hour that `GRID_AXES` allows
 
 
 @restartable
@@ -82,6 +83,8 @@ class Factorial:
         model = self._model
         kind = "compiled" if model.explicit else "costly" if model.costly else "vectorized"
         usual = GRID_AXES[kind]
+        if model.explicit and self._layout.transform:  # each point then runs the whole model
+            usual = min(usual, int(math.log(_HOUR_WORK / model.work, 3)))
         points = parts.points if parts else 3**count
         if points <= (3**usual if run.budget is None else run.remaining):
             return

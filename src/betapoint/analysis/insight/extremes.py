@@ -40,6 +40,7 @@ class Extremes:
         self.holes: dict[int, Array] = {}  # a point at which the response has no value
         self.defined = np.zeros(count, dtype=bool)  # proved to have no hole
         self._rounding = np.zeros((count, 2))
+        self._ranges: dict[int, list[float]] = {}  # of operands, which responses may share
 
     def search(self) -> None:
         self.nominal = self._visit(self._box.nominal[:, None])[:, 0]
@@ -104,8 +105,10 @@ class Extremes:
                 self.defined[j] &= not in_doubt(op, ranges[a], ranges[b])
 
     def _range(self, slot: int) -> list[float]:
-        brancher = self._brancher(slot)
-        return [sign * self._least(brancher, sign, 0.1)[1] for sign in _SIGNS]
+        if slot not in self._ranges:
+            brancher = self._brancher(slot)
+            self._ranges[slot] = [sign * self._least(brancher, sign, 0.1)[1] for sign in _SIGNS]
+        return self._ranges[slot]
 
     def _inwards(self, x: Array) -> Array:
         """A scale for differences that keeps them in the box."""

@@ -191,6 +191,11 @@ def _warn(run: Run, found: Extremes, ranges: Mapping[str, Range]) -> None:
                 f"{name} has no finite value at {point or 'any point'}. That breaks its limits, "
                 "and its extremes are those of the points that have one."
             )
+        elif model.explicit and None in item.bounds and model.graph.macros:
+            run.warn(
+                f"The extremes of {name} are not certified: intervals seldom bound a model with a "
+                "linear solve. They come from local searches, so the true ones may lie further out."
+            )
         elif model.explicit and None in item.bounds:
             run.warn(
                 f"The extremes of {name} are not certified, and no bound was found for it. "
