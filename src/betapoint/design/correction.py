@@ -126,7 +126,12 @@ class _Dial:
         return not 2 * low - high <= self.goal <= 2 * high - low
 
     def turned(
-        self, shift: float, surplus: float, found: LimitResult | Result, binds: bool, most_arm: float
+        self,
+        shift: float,
+        surplus: float,
+        found: LimitResult | Result,
+        binds: bool,
+        most_arm: float,
     ) -> float:
         """The next shift, which is the same one if that will do."""
         if found.pf is None or found.pf_interval is None:

@@ -186,6 +186,7 @@ class _Sampled(Reliability):
         with np.errstate(all="ignore"):
             rate = -self._stretch * math.sqrt(math.tau) * np.exp(self._raw**2 / 2)
             rate[~np.isfinite(rate)] = 0
+            density = np.exp(-(self._z**2) / 2) / math.sqrt(math.tau) * self.spreads[:-1, None]
             for column, (index, size) in enumerate(zip(free, scale, strict=True)):
                 step = sampling.step * size
                 try:
@@ -194,15 +195,21 @@ class _Sampled(Reliability):
                     continue
                 change = margins[:, 1:] / self._widths - self._z
                 change[~np.isfinite(change)] = 0
-                share = 1e-3 / max(np.abs(change[np.abs(self._z) < _BAND]).max(initial=0), 1e-9)
-                ahead, behind = (self._failed(self._z + way * change) for way in (share, -share))
-                found[:, column] = rate * ((ahead - behind) @ weights) / (2 * share * step)
+                system = self._system_change(change) @ weights if sampling.system else 0
+                found[:, column] = rate * np.append(-(density * change) @ weights, system) / step
                 found[hard, column] = (margins[hard, 0] - self._plain[hard]) / step
         guided = self._guided & (self.spreads > 0)
         if self.guide and guided.any():
             found[guided] = self.guide.slopes(free, scale)[guided]
         if not sampling.system and len(self._soft):
             found[-1] = found[self._soft[self.betas[self._soft].argmin()]]
+        return found
+
+    def _system_change(self, change: Array) -> Array:
+        """To first order, that of the share by which each point of the blur fails the system."""
+        share = 1e-3 / max(np.abs(change[np.abs(self._z) < _BAND]).max(initial=0), 1e-9)
+        ahead, behind = (self._failed(self._z + way * change)[-1] for way in (share, -share))
+        found: Array = (ahead - behind) / (2 * share)
         return found
 
     def findings(self) -> dict[str, Any]:
