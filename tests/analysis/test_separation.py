@@ -103,8 +103,8 @@ def test_correlated_normals_and_several_limits_match_the_grid():
         limits={"y": bp.Limits(upper=22), "z": bp.Limits(upper=8)},
         correlation={("x2", "x5"): 0.6},
     )
-    # A function that cannot be traced takes the whole grid.
-    hidden = changed(problem, responses=dict(problem.responses) | {"w": lambda x0: np.cbrt(x0)})
+    # A function that is called takes the whole grid.
+    hidden = changed(problem, responses=dict(problem.responses) | {"w": bp.BlackBox(lambda x0: x0)})
     parts, grid = bp.full_factorial(problem), bp.full_factorial(hidden)
     assert parts.evaluations < 1000 < grid.evaluations
     assert (parts.pf, *four(parts.responses["z"])) == pytest.approx(
