@@ -4,7 +4,7 @@ VENV ?= .venv
 DIST ?= dist
 KERNEL_TESTS ?= tests/core tests/surrogate tests/test_embedding.py \
 	tests/compiler/test_linear.py tests/compiler/test_operations.py \
-	$(patsubst %,tests/model/test_%.py,distributions nataf native states) \
+	$(patsubst %,tests/model/test_%.py,distributions functions nataf native states) \
 	$(patsubst %,tests/analysis/test_%.py,batch form full_factorial monte_carlo rare_events \
 	response_surface system worst_case) -k "not coverage"
 BIN := $(abspath $(VENV))/bin

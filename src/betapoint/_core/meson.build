@@ -8,6 +8,7 @@ modules = [
   'program',
   'evaluator',
   'native',
+  'calling',
   'marginal',
   'transform',
   'points',
