@@ -103,3 +103,14 @@ def test_a_hole_near_the_centre_is_one():
     result = bp.form(footing(partial))
     assert result.invalid
     assert "beyond the table" in result.warnings[0]
+
+
+def test_a_side_that_no_sample_broke_has_a_bound_of_its_own():
+    problem = bp.Problem(
+        variables=structures.OSCILLATOR,
+        responses={"peak": structures.oscillator},
+        limits={"peak": bp.Limits(-1, 0.7)},  # a peak is never negative
+    )
+    result = bp.analyze(problem)
+    assert result.chosen == "importance_sampling"
+    assert result.limits["peak.lower"].pf_interval[1] < result.pf / 10

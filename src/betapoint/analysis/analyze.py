@@ -21,7 +21,7 @@ from betapoint.errors import BudgetSpentError, ProblemError
 from betapoint.frozen import Frozen
 from betapoint.model.problem import Problem
 from betapoint.model.responses import Model
-from betapoint.results import Record, Result
+from betapoint.results import LimitResult, Record, Result
 from betapoint.runner.restart import restartable
 from betapoint.runner.run import Options, Run
 from betapoint.tables import Table, table
@@ -100,6 +100,13 @@ def investigate(run: Run, rtol: float, seed: int) -> AnalysisResult:
     if run.budget is None:
         run.limit(usual_budget(run.problem._model))
     return _Inquiry(run, rtol, seed).conclude()
+
+
+def _bounded(limit: LimitResult, counted: LimitResult) -> LimitResult:
+    """A limit that no sample broke has only the system's bound, and plain counting may beat it."""
+    if limit.pf != 0 or not (limit.pf_interval and counted.pf_interval):
+        return limit
+    return replace(limit, pf_interval=(0.0, min(limit.pf_interval[1], counted.pf_interval[1])))
 
 
 class _Inquiry:
@@ -267,7 +274,12 @@ class _Inquiry:
         chosen.warn()
         values = chosen.findings()
         if self.plain.samples:
-            values["responses"] = self.plain.findings()["responses"]
+            counted = self.plain.findings()
+            values["responses"] = counted["responses"]
+            values["limits"] = Frozen(
+                (name, _bounded(item, counted["limits"][name]) if chosen.pf else item)
+                for name, item in values["limits"].items()
+            )
         if not chosen.pf and chosen.within(self.rtol):
             for found in self.located:  # it is as good as impossible
                 if not (found.points or found.trouble):

@@ -54,8 +54,8 @@ def form(
     >>> round(result.beta, 6), round(result.limits["g.lower"].design_point["R"], 6)
     (2.0, 6.4)
     """
-    sets = None
-    if isinstance(at := options.get("at"), Mapping) and any(map(checks.is_many, at.values())):
+    sets, at = None, options.get("at")
+    if at is not None and isinstance(at, Mapping) and any(map(checks.is_many, at.values())):
         sets = read_sets(at, problem._model.sizes if isinstance(problem, Problem) else {})
         if sets:
             options["at"] = {name: float(column[0]) for name, column in sets.items()}
