@@ -93,8 +93,10 @@ def _agrees(
         nearby = np.array([compiled(probes + nudges), compiled(probes - nudges)])
         moved = np.abs(nearby - found).max(axis=0)
         near = (np.isfinite(nearby) != np.isfinite(found)).any(axis=0)
-        # Where rounding decides the whole value, as for a singular matrix, a probe shows nothing.
-        excused = near | (moved > np.abs(found) / 2) | (np.abs(found - own) <= moved)
+        # Where rounding decides a value, a probe shows nothing. If it moves one by more than any
+        # output's size at the centre, as for a singular matrix, it decides the others as well.
+        wild = (moved > np.fmax.reduce(np.abs(own[:, 0]))).any(axis=0)
+        excused = near | wild | (moved > np.abs(found) / 2) | (np.abs(found - own) <= moved)
     if _close(np.where(excused, own, found), own, own):
         return True
     with suppress(Exception):  # a function written for arrays may use ~ as "not"

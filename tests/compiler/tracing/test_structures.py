@@ -80,6 +80,17 @@ def test_the_bars_of_the_truss_are_sized():
     assert chances.max() < 1.35e-3 * 1.2
 
 
+def test_a_probe_that_takes_a_bar_away_does_not_stop_the_compiling():
+    """Five standard deviations down, an area is 0 and the truss a mechanism."""
+    variables = {
+        "E": bp.LogNormal(2.1e11, cv=0.1),
+        "A": bp.Normal(2e-3, cv=0.2, size=23),
+        "P": bp.Gumbel(5e4, 7.5e3, size=6),
+    }
+    problem = bp.Problem(variables=variables, responses={("sag", "stress"): structures.sized_truss})
+    assert set(problem._model.modes.values()) == {"traced"}
+
+
 def test_the_example_of_the_demo(capsys):
     names = runpy.run_path(
         str(Path(__file__).parents[3] / "examples" / "oscillator.py"), run_name="__main__"
