@@ -165,15 +165,17 @@ class Graph:
         here = dict(leaves)
         moved = here.__getitem__
         for node in source.reached(roots, leaves):
-            op = source.ops[node]
-            if op == "literal":
+            if node in source.literals:
                 here[node] = self.literal(source.literals[node])
-            elif node in source.macros:
-                operands = tuple(map(moved, source.operands[node]))
-                here[node] = self.macro(op, operands, *source.macros[node])
             elif node not in here:
-                here[node] = self.apply(op, *map(moved, source.operands[node]))
+                here[node] = self.repeat(source, node, tuple(map(moved, source.operands[node])))
         return [here[node] for node in roots]
+
+    def repeat(self, source: Graph, node: int, operands: tuple[int, ...]) -> int:
+        """The operation or macro of a node of `source`, on operands of this graph."""
+        if node in source.macros:
+            return self.macro(source.ops[node], operands, *source.macros[node])
+        return self.apply(source.ops[node], *operands)
 
     def include(self, expression: Expression, nodes: Mapping[str, int]) -> int:
         """Copy an expression in, with its inputs replaced by `nodes`."""

@@ -226,6 +226,8 @@ def test_it_is_compiled_and_keeps_its_values(function):
         lambda x: abs(np.linalg.det(MATRIX + 1j * np.diag(x))),
         lambda a, b: max(0.0, np.linalg.solve([[a, 1], [0, 1]], [b, 2])[1]),
         lambda a, x: np.linalg.solve(np.sqrt(a + 3) * np.eye(4), x),
+        # The division's guard lies before the solve.
+        lambda a, x: math.atan(1 / a) + np.linalg.solve(MATRIX * math.atan(1 / a), x),
     ],
 )
 def test_linear_algebra(function):

@@ -102,7 +102,7 @@ def with_local_guards(
     graph, copies = source.copy(), dict[int, int]()
     for node in source.reached(roots):
         operands = source.operands[node]
-        new = [copies.get(operand, operand) for operand in operands]
-        copy = node if new == list(operands) else graph.apply(source.ops[node], *new)
+        new = tuple(copies.get(operand, operand) for operand in operands)
+        copy = node if new == operands else graph.repeat(source, node, new)
         copies[node] = graph.apply("unless", copy, local[node]) if node in local else copy
     return graph, [copies[root] for root in roots]
