@@ -23,6 +23,8 @@ Items = Sequence[float | list[float]]  # one for each whole name. One NaN may st
 # then by the bytes of its arguments.
 Earlier = dict[str, dict[bytes, Array]]
 EARLIER = "earlier calls"  # their key in `Workers.lasting`
+# In one call on arrays: enough pieces for a few workers, and each worth its overhead.
+MOST_POINTS = 4096
 
 
 class Coarse(list[float | list[float]]):
@@ -68,6 +70,11 @@ class OutputsLearned(Exception):
         """Both have a column for each point."""
         made = self.earlier.setdefault(next(iter(gives)), {})
         made.update(zip(keys_of(arguments), outputs.T, strict=True))
+
+
+def pieces_of(arguments: Array) -> list[Array]:
+    """Its columns, in even shares for calls on arrays."""
+    return np.array_split(arguments, -(-arguments.shape[1] // MOST_POINTS), axis=1)
 
 
 def bytes_of(rows: Array) -> list[bytes]:

@@ -16,8 +16,6 @@ from betapoint._core.tape import Tape, fold
 from betapoint._types import Array
 from betapoint.compiler.operations import DEFINITIONS, OPERATIONS, expand
 
-# Operations whose value or derivative can jump.
-ROUGH = frozenset(name for name, row in OPERATIONS.items() if row.kinks)
 _COMMUTATIVE = frozenset(name for name, row in OPERATIONS.items() if row.commutative)
 _CODES = {name: row.code for name, row in OPERATIONS.items()}
 # Other operations are simplified only if an operand is a literal or both are the same.
@@ -178,9 +176,13 @@ class Graph:
         return self.apply(source.ops[node], *operands)
 
     def include(self, expression: Expression, nodes: Mapping[str, int]) -> int:
-        """Copy an expression in, with its inputs replaced by `nodes`."""
-        leaves = {node: nodes[name] for name, node in expression.graph.inputs.items()}
-        return self.take(expression.graph, [expression.root], leaves)[0]
+        return self.include_all(expression.graph, [expression.root], nodes)[0]
+
+    def include_all(
+        self, source: Graph, roots: Sequence[int], nodes: Mapping[str, int]
+    ) -> list[int]:
+        """Copy `roots` in from `source`, with its inputs replaced by the `nodes` of their names."""
+        return self.take(source, roots, {node: nodes[name] for name, node in source.inputs.items()})
 
     def written_out(
         self, roots: Sequence[int], quick: bool = False

@@ -17,14 +17,12 @@ from betapoint.errors import ProblemError
 from betapoint.model.black_box import BlackBox
 from betapoint.model.functions import EPSILON, FunctionCall, as_array, precision_of
 from betapoint.model.one_by_one import one_by_one, report_raised
-from betapoint.outputs import Coarse, OutputsLearned
+from betapoint.outputs import MOST_POINTS, Coarse, OutputsLearned, pieces_of
 from betapoint.solver import fingerprint
 from betapoint.solver.journal import Point
 from betapoint.solver.ledger import Ledger, Outcome
 from betapoint.solver.solver import version_of
 from betapoint.workers import Workers
-
-_MOST_POINTS = 4096  # in one call: enough pieces for a few workers, and each worth its overhead
 
 
 def box_call(call: FunctionCall, box: BlackBox) -> BoxCall:
@@ -120,7 +118,7 @@ class VectorizedCall(BoxCall):
         return list(map(np.concatenate, zip(*filled, strict=True))), halves[0][1] + halves[1][1]
 
     def _unrecorded(self, arguments: Array, workers: Workers) -> Iterator[Array]:
-        pieces = np.array_split(arguments, -(-arguments.shape[1] // _MOST_POINTS), axis=1)
+        pieces = pieces_of(arguments)
         batches = workers.map(self._batch, pieces)
         for k, (blocks, reasons) in enumerate(batches):
             report_raised(self.name, next(filter(None, reasons), ""), workers)
@@ -167,7 +165,7 @@ class _BoxLedger(Ledger):
         self.open(call.journal, {"inputs": call.inputs, "code": code, "version": call.version})
 
     def _run(self, points: Sequence[Point]) -> Generator[Outcome, None, None]:
-        step = _MOST_POINTS if self._call.mode == "vectorized" else 1
+        step = MOST_POINTS if self._call.mode == "vectorized" else 1
         pieces = [points[start : start + step] for start in range(0, len(points), step)]
         found = self._workers.map(
             self._call.outcomes, pieces, lambda k, outcomes: self._keep(pieces[k], outcomes)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from betapoint import elements
@@ -43,8 +43,3 @@ class Compiled(NamedTuple):
         """A row for each output, given one for each input."""
         program = self.graph.program(list(self.graph.inputs.values()), [], self.roots)
         return plain_evaluator(program).values(arguments)
-
-    def into(self, graph: Graph, nodes: Mapping[str, int]) -> list[int]:
-        """Copy it into `graph`, with its inputs replaced by `nodes`. Returns the roots there."""
-        leaves = {node: nodes[name] for name, node in self.graph.inputs.items()}
-        return graph.take(self.graph, self.roots, leaves)

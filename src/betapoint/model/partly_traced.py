@@ -20,6 +20,7 @@ from betapoint.compiler.tracing.recorder import Foreign
 from betapoint.compiler.tracing.trace import Trace
 from betapoint.elements import Sizes
 from betapoint.model.functions import EPSILON
+from betapoint.outputs import pieces_of
 from betapoint.workers import Workers
 
 _MOST_ROUNDS = 32  # each works out again all that came before it
@@ -58,9 +59,7 @@ class PartlyTraced:
         return plain_evaluator(self._last).values(arguments)
 
     def evaluate(self, arguments: Array, workers: Workers) -> Iterator[Array]:
-        # Enough pieces for a few workers; few enough that each call is worth making.
-        pieces = np.array_split(arguments, -(-arguments.shape[1] // 4096), axis=1)
-        return workers.map(self.values, pieces)
+        return workers.map(self.values, pieces_of(arguments))
 
 
 def _called(foreign: Foreign, rows: Sequence[Array]) -> Array:

@@ -113,7 +113,7 @@ class Model:
     def _add(self, part: Part, leaves: list[int]) -> None:
         form = part.form
         if isinstance(form, Compiled):
-            nodes = form.into(self.graph, self.nodes)
+            nodes = self.graph.include_all(form.graph, form.roots, self.nodes)
         else:
             arguments = [self.nodes[item] for item in form.inputs]
             self.stages.append(Stage(self.graph.program(leaves, [], arguments), form))

@@ -59,8 +59,7 @@ class Space:
                         "a distribution's parameter may use design variables and constants, and "
                         f'"{whole(item)}" is neither.'
                     )
-            leaves = {node: nodes[item] for item, node in formula.graph.inputs.items()}
-            return graph.take(formula.graph, formula.roots, leaves), formula.size
+            return graph.include_all(formula.graph, formula.roots, nodes), formula.size
 
         roots: list[int] = []
         self._outputs: dict[int, dict[str, int]] = {}  # by variable, then by parameter's name
